@@ -1,0 +1,30 @@
+"""The ETL's entry point."""
+
+from pathlib import Path
+
+from etl._cohort import Cohort
+from etl._database import connect
+from etl._extract import inspect_extract
+from etl._pipeline import cohort_from_events
+from etl._settings import CohortSettings
+
+
+def build_cohort(
+    path: str | Path,
+    settings: CohortSettings | None = None,
+    *,
+    scratch: Path | None = None,
+    memory_limit: str | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Cohort:
+    """Build the cohort of an extract folder or of one wide table.
+
+    Event tables are streamed. Past ``memory_limit`` (1500MB if None) DuckDB spills patient data
+    into a temporary folder under ``scratch``, which is removed afterwards.
+    """
+    settings = settings or CohortSettings()
+    extract = inspect_extract(path, settings)
+    extract.check()
+    with connect(scratch, memory_limit, threads) as database:
+        return cohort_from_events(database, extract, settings, progress)

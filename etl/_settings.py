@@ -1,0 +1,211 @@
+"""The ``[cohort]`` and ``[design]`` tables of a study file."""
+
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+# Sums are kept in 64-bit integers so that they do not depend on the order of rows.
+LARGEST_VALUE = 1e15
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
+    if not limits[0] < limits[1]:
+        raise ValueError("give the lower limit first, then a larger upper limit")
+    return max(limits[0], -LARGEST_VALUE), min(limits[1], LARGEST_VALUE)
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise ValueError(f"'{name}' is not an encoding; try 'utf-8' or 'cp1252'") from None
+
+
+Text = Annotated[str, BeforeValidator(_number_as_text)]
+Limits = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Summary = Literal["mean", "min", "max", "median", "first", "last"]
+Summaries = Annotated[tuple[Summary, ...], Field(min_length=1)]
+SourceName = Literal["mimic3", "mimic4", "eicu", "challenge2012", "long", "table"]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Conversion(_Settings):
+    """Brings a value into the variable's unit: value * factor + offset."""
+
+    factor: Finite = Field(1.0, description="Multiply each value by this.")
+    offset: Finite = Field(0.0, description="Then add this.")
+
+
+class VariableSettings(_Settings):
+    """Changes a dictionary variable, or defines a new one."""
+
+    label: str | None = Field(None, description="The name shown in reports.")
+    unit: str | None = Field(None, description="The unit of a new variable, after conversion.")
+    range: Limits | None = Field(
+        None, description="[low, high], both included. Values outside are dropped and counted."
+    )
+    codes: tuple[Text, ...] | None = Field(
+        None, description="The extract's codes for this variable. They replace the dictionary's."
+    )
+    convert: dict[str, Conversion] = Field(
+        {}, description="Conversions by code, such as { ALB_SI = { factor = 0.1 } }."
+    )
+    units: dict[str, Conversion] = Field(
+        {}, description='Conversions by unit text, such as { "g/L" = { factor = 0.1 } }.'
+    )
+    summaries: Summaries | None = Field(None, description="Summaries of this variable alone.")
+
+
+class ReadingSettings(_Settings):
+    """How files are read. Each is detected unless it is set."""
+
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        None, description='The text encoding, such as "cp1250".'
+    )
+    delimiter: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = Field(
+        None, description="The character between fields."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, for numbers such as 1,234."
+    )
+    day_first: bool | None = Field(
+        None, description="true if 01/02/2024 is 1 February, false if it is 2 January."
+    )
+    header_row: Annotated[int, Field(ge=1)] | None = Field(
+        None, description="The row that holds the column names, counting from 1."
+    )
+    sheet: str | None = Field(None, description="The sheet of an Excel workbook.")
+    missing_values: tuple[Text, ...] = Field(
+        (), description='More spellings of a missing value, such as ["-999", "haemolysed"].'
+    )
+
+
+class StaysSettings(_Settings):
+    """The long format's table of ICU stays. Columns with usual names need no entry."""
+
+    file: str = Field("stays", description="The file in the extract folder.")
+    patient_id: str | None = Field(None, description="The column that identifies the patient.")
+    stay_id: str | None = Field(None, description="The column that identifies the stay.")
+    intime: str | None = Field(None, description="The column with the start of the stay.")
+    outtime: str | None = Field(None, description="The column with the end of the stay.")
+    age: str | None = Field(None, description="The column with age in years at the start.")
+    birth_date: str | None = Field(None, description="The column with the date of birth.")
+    sex: str | None = Field(None, description="The column with the patient's sex.")
+    emergency: str | None = Field(None, description="The column that marks emergency admission.")
+    death_time: str | None = Field(None, description="The column with the time of death.")
+    died: str | None = Field(None, description="The column that marks death during the stay.")
+    male_values: tuple[Text, ...] | None = Field(
+        None, description="The values of the sex column that mean male."
+    )
+    emergency_values: tuple[Text, ...] | None = Field(
+        None, description="The values of the emergency column that mean an emergency."
+    )
+    died_values: tuple[Text, ...] | None = Field(
+        None, description="The values of the died column that mean death."
+    )
+
+
+class EventsSettings(_Settings):
+    """The long format's table of measurements. Columns with usual names need no entry."""
+
+    file: str = Field("events", description="The file in the extract folder.")
+    patient_id: str | None = Field(None, description="The column that identifies the patient.")
+    stay_id: str | None = Field(
+        None, description="The column that identifies the stay, if none identifies the patient."
+    )
+    time: str | None = Field(None, description="The column with the time of the measurement.")
+    code: str | None = Field(None, description="The column that says what was measured.")
+    value: str | None = Field(None, description="The column with the result.")
+    unit: str | None = Field(None, description="The column with the result's unit.")
+    error: str | None = Field(None, description="The column that flags a row as an error.")
+
+
+class LongSettings(_Settings):
+    """A hospital's own extract: a table of stays and a table of measurements."""
+
+    stays: StaysSettings = Field(StaysSettings(), description="The table of ICU stays.")
+    events: EventsSettings = Field(EventsSettings(), description="The table of measurements.")
+    time_unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
+        None, description="The unit of times that are plain numbers on one clock, not dates."
+    )
+
+
+class TableSettings(_Settings):
+    """One wide table with a row per patient."""
+
+    patient_id: str | None = Field(None, description="The column that identifies the patient.")
+    categorical: tuple[str, ...] = Field(
+        (), description="Columns whose values are categories, even if they look like numbers."
+    )
+    linear: tuple[str, ...] = Field(
+        (), description="Numeric columns to keep out of the squares and products."
+    )
+    keep: tuple[str, ...] = Field(
+        (), description="Columns to use although they look like an id, a date or a leak."
+    )
+
+
+class CohortSettings(_Settings):
+    """Who is in the cohort, and how each variable gets its value."""
+
+    outcome: str = Field(
+        "albumin", description="A dictionary variable, or a column of a wide table."
+    )
+    source: SourceName | None = Field(None, description="The kind of extract. Detected if unset.")
+    window: Literal["stay", "first_24h", "last_24h"] = Field(
+        "stay", description="The part of the stay whose measurements are used."
+    )
+    min_age: Annotated[float, Field(ge=0, le=90)] | None = Field(
+        None, description="The youngest age kept: 16 if unset, and no limit for Challenge 2012."
+    )
+    min_stay_hours: Annotated[Finite, Field(ge=0)] = Field(
+        24.0, description="The shortest stay kept, in hours."
+    )
+    exclude_deaths: bool = Field(True, description="Leave out patients who died during the stay.")
+    add: tuple[str, ...] = Field(
+        (), description='Dictionary variables to use besides the usual ones, such as ["crp"].'
+    )
+    drop: tuple[str, ...] = Field((), description="Variables or columns to leave out.")
+    summaries: Summaries | None = Field(
+        None,
+        description="Summaries of each predictor: mean, min, max, median, first, last. "
+        "If unset, the mean; Challenge 2012 adds min and max of often-measured variables.",
+    )
+    censored: Literal["limit", "drop"] = Field(
+        "limit", description="A result such as <0.1 is read as its limit, or dropped."
+    )
+    variables: dict[str, VariableSettings] = Field(
+        {}, description="A table for each variable that is changed or new."
+    )
+    reading: ReadingSettings = Field(ReadingSettings(), description="How files are read.")
+    long: LongSettings = Field(LongSettings(), description="The columns of the long format.")
+    table: TableSettings = Field(TableSettings(), description="The columns of a wide table.")
+
+
+class DesignSettings(_Settings):
+    """How the cohort's variables become the terms of the model."""
+
+    max_missing: Annotated[float, Field(ge=0, le=1)] = Field(
+        1.0, description="Drop a predictor that is missing for more than this share of patients."
+    )
+    winsorize: Annotated[float, Field(ge=0, lt=0.5)] = Field(
+        0.0, description="Clip this share of each biomarker's values at either end, such as 0.01."
+    )
+    log: tuple[str, ...] = Field(
+        (), description="Predictors to replace by their natural logarithm."
+    )
+    interactions: bool | tuple[str, ...] = Field(
+        True,
+        description="Squares and pairwise products: true for all biomarkers, false for none, "
+        "or a list of the biomarkers to form them among.",
+    )

@@ -1,0 +1,105 @@
+"""Turns a text file, however it was saved, into a stream of UTF-8 with plain line ends."""
+
+import codecs
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from isal import igzip, isal_zlib
+
+from etl._errors import InputError
+
+CHUNK_BYTES = 1 << 20
+FALLBACK_ENCODING = "cp1252"
+GZIP_ERRORS = (EOFError, igzip.BadGzipFile, isal_zlib.error)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def damaged(path: Path, detail: object) -> InputError:
+    return InputError(
+        f"{path.name} looks truncated or damaged ({detail}). Copy or download it again."
+    )
+
+
+def inflated_chunks(path: Path, on_read: Callable[[int], object] = int) -> Iterator[bytes]:
+    """Yield a file's bytes, inflated if it is gzipped, and report the bytes taken from disk.
+
+    ISA-L is several times faster than DuckDB's own gzip reader, and checks the checksum too.
+    """
+    try:
+        with path.open("rb") as file:
+            stream = igzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            done = 0
+            while chunk := stream.read(CHUNK_BYTES):
+                on_read(file.tell() - done)
+                done = file.tell()
+                yield chunk
+    except GZIP_ERRORS as error:
+        raise damaged(path, error) from None
+    except OSError as error:
+        raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None
+
+
+class Utf8Stream:
+    """Iterates over a file as UTF-8. ``guessed`` says whether it fell back on a code page."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path = path
+        self._encoding = encoding
+        self.guessed = False
+
+    def chunks(self, on_read: Callable[[int], object] = int) -> Iterator[bytes]:
+        after_return = False
+        for chunk in self._recoded(on_read):
+            if after_return:
+                chunk = chunk.removeprefix(b"\n")
+            after_return = chunk.endswith(b"\r")
+            if b"\r" in chunk:
+                chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            yield chunk
+
+    def _recoded(self, on_read: Callable[[int], object]) -> Iterator[bytes]:
+        decoder, encoding = None, None
+        try:
+            for chunk in inflated_chunks(self._path, on_read):
+                if decoder is None:
+                    encoding = _marked_encoding(chunk) or self._encoding or _wide_encoding(chunk)
+                    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+                pending = decoder.getstate()[0]
+                if encoding in (None, "utf-8") and not pending and chunk.isascii():
+                    yield chunk
+                    continue
+                try:
+                    text = decoder.decode(chunk)
+                except UnicodeDecodeError:
+                    if encoding:
+                        raise
+                    encoding, self.guessed = FALLBACK_ENCODING, True
+                    decoder = codecs.getincrementaldecoder(encoding)()
+                    text = decoder.decode(pending + chunk)
+                yield text.encode()
+            if decoder and decoder.getstate()[0]:
+                raise damaged(self._path, "it ends inside a character")
+        except UnicodeError:
+            raise InputError(
+                f"{self._path.name} is not text in the encoding {encoding}. Set encoding under "
+                "[cohort.reading] in the study file, or save the file as UTF-8."
+            ) from None
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark by the zero byte in each ASCII character."""
+    head = head[:400]
+    for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return name
+    return None

@@ -1,0 +1,36 @@
+-- One row per variable and patient for valid rows, and per variable and verdict for dropped ones,
+-- so that one pass over the events gives both values and audit. Only the summaries that are
+-- selected from this query are computed.
+-- Whole and fractional parts are summed as integers: a floating-point sum would change in its
+-- last digits with the order in which threads finish.
+WITH grouped AS (
+    SELECT
+        variable,
+        verdict,
+        censored,
+        time,
+        if(verdict = 0, position, NULL) AS patient,
+        if(verdict = 0, value, 0) AS valid,
+        if(verdict IN (0, 8, 9), unknown_unit, NULL) AS unknown_unit
+    FROM measurements
+)
+
+SELECT
+    variable,
+    verdict,
+    patient AS position,
+    count(*) AS row_count,
+    sum(cast(censored AS INTEGER)) AS censored_count,
+    count(unknown_unit) AS unknown_unit_count,
+    min(unknown_unit) AS unknown_unit,
+    (
+        cast(sum(cast(trunc(valid) AS BIGINT)) AS DOUBLE)
+        + cast(sum(cast((valid - trunc(valid)) * pow(2, 62) AS BIGINT)) AS DOUBLE) / pow(2, 62)
+    ) / count(*) AS "mean",
+    min(valid) AS "min",
+    max(valid) AS "max",
+    median(valid) AS "median",
+    struct_extract(min({ 'time': time, 'value': valid }), 'value') AS "first",
+    struct_extract(max({ 'time': time, 'value': valid }), 'value') AS "last"
+FROM grouped
+GROUP BY variable, verdict, patient

@@ -1,0 +1,96 @@
+-- Reads numbers, flags, ids and times as people spell them. Each macro takes text or a typed value.
+
+CREATE MACRO tidy(raw) AS nullif(trim(cast(raw AS VARCHAR), e' \t\n' || chr(160)), '');
+
+CREATE MACRO folded(raw) AS lower(tidy(raw));
+
+CREATE MACRO is_missing(raw) AS
+coalesce(list_contains(getvariable('missing_values'), folded(raw)), TRUE);
+
+CREATE MACRO present(raw) AS if(is_missing(raw), NULL, tidy(raw));
+
+-- A tool that met an empty cell may have written the id 17 as 17.0.
+CREATE MACRO to_id(raw) AS regexp_replace(present(raw), '^(\d+)[.,]0+$', '\1');
+
+CREATE MACRO to_flag(raw) AS CASE
+    WHEN to_id(folded(raw)) IN ('1', 'true', 't', 'yes', 'y') THEN TRUE
+    WHEN to_id(folded(raw)) IN ('0', 'false', 'f', 'no', 'n') THEN FALSE
+END;
+
+CREATE MACRO unit_key(raw) AS
+replace(translate(lower(replace(tidy(raw), ' ', '')), 'µμ', 'uu'), 'mc', 'u');
+
+CREATE MACRO is_censored(raw) AS
+coalesce(regexp_matches(folded(raw), '^([<>≤≥]|(less|greater) than)'), FALSE);
+
+-- Leaves the sign, digits and marks of a number: no comparator, percent sign or spaced thousands.
+CREATE MACRO bare_number(raw) AS regexp_replace(
+    regexp_replace(
+        replace(folded(raw), '−', '-'),
+        '^(?:[<>]=?|[≤≥'']|(?:less|greater) than|=")\s*|\s*[%"]$', '', 'g'
+    ),
+    '[ ''’\x{a0}\x{202f}\x{2009}](\d{3})', '\1', 'g'
+);
+
+-- The decimal mark that a bare number shows: '?' for 1,234 and 1.234, which could have either.
+CREATE MACRO decimal_mark(bare) AS CASE
+    WHEN regexp_full_match(bare, '[+-]?\d+(e[+-]?\d+)?') THEN ''
+    WHEN regexp_full_match(bare, '[+-]?[1-9]\d{0,2}[.,]\d{3}') THEN '?'
+    WHEN regexp_full_match(bare, '[+-]?\d*\.\d*(e[+-]?\d+)?') AND bare != '.' THEN '.'
+    WHEN regexp_full_match(bare, '[+-]?\d*,\d+(e[+-]?\d+)?') THEN ','
+    WHEN regexp_full_match(bare, '[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?') THEN '.'
+    WHEN regexp_full_match(bare, '[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?') THEN ','
+END;
+
+CREATE MACRO read_bare(bare, mark) AS CASE replace(decimal_mark(bare), '?', mark)
+    WHEN '' THEN try_cast(bare AS DOUBLE)
+    WHEN '.' THEN try_cast(replace(bare, ',', '') AS DOUBLE)
+    WHEN ',' THEN try_cast(replace(replace(bare, '.', ''), ',', '.') AS DOUBLE)
+END;
+
+CREATE MACRO is_plain_number(raw) AS regexp_full_match(cast(raw AS VARCHAR), '-?\d+(\.\d+)?');
+
+-- NULL unless the text is a number. `mark` settles only numbers that could be read two ways.
+CREATE MACRO to_number(raw, mark) AS if(
+    mark = '.' AND is_plain_number(raw),
+    try_cast(raw AS DOUBLE),
+    read_bare(bare_number(raw), mark)
+);
+
+CREATE MACRO has_utc_offset(raw) AS
+regexp_matches(folded(raw), ':\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$');
+
+-- Rewrites a time for strptime: single spaces between fields, and always a time of day.
+CREATE MACRO spaced_time(raw) AS regexp_replace(
+    trim(regexp_replace(
+        regexp_replace(
+            regexp_replace(
+                regexp_replace(folded(raw), '^(\d\d?)([a-z]{3})(\d{4}):?', '\1 \2 \3 '),
+                '^(\d{4})(\d\d)(\d\d)(?:t| |$)', '\1 \2 \3 '
+            ),
+            '(\d)(?:t(\d)|(?:st|nd|rd|th)\b|([ap]m)$)', '\1 \2\3', 'g'
+        ),
+        '[-/.,\s\x{a0}\x{202f}]+', ' ', 'g'
+    )),
+    '^([^:]+)$', '\1 0:00'
+);
+
+-- Casting to TIMESTAMP would discard a UTC offset, so those times are converted to UTC.
+CREATE MACRO to_time(raw, formats, seconds_per_unit, mark) AS CASE
+    WHEN seconds_per_unit IS NOT NULL
+        THEN make_timestamp(try_cast(to_number(raw, mark) * seconds_per_unit * 1e6 AS BIGINT))
+    WHEN regexp_full_match(cast(raw AS VARCHAR), '\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:[\d.]+)?)?')
+        THEN try_cast(raw AS TIMESTAMP)
+    WHEN has_utc_offset(raw) AND regexp_matches(tidy(raw), '^\d{4}')
+        THEN make_timestamp(epoch_us(try_cast(
+            regexp_replace(upper(tidy(raw)), '([ T]\d\d:\d\d)(Z|[+-]| )', '\1:00\2') AS TIMESTAMPTZ
+        )))
+    ELSE try_strptime(spaced_time(raw), formats)
+END;
+
+-- Sources that count minutes from admission are placed on a clock that starts there.
+CREATE MACRO minutes_in(minutes) AS
+make_timestamp(try_cast(try_cast(minutes AS DOUBLE) * 60e6 AS BIGINT));
+
+-- In days first: date_diff counts boundaries crossed, and a shifted age of 300 must not overflow.
+CREATE MACRO years_between(earlier, later) AS (epoch(later) - epoch(earlier)) / 86400 / 365.25;

@@ -1,0 +1,14 @@
+-- One row per wanted ventilator value.
+SELECT
+    cast(patientunitstayid AS BIGINT) AS record_id,
+    'respiratorycharting:' || lower(trim(respchartvaluelabel)) AS code,
+    minutes_in(cast(respchartoffset AS BIGINT)) AS time,
+    to_number(respchartvalue, '.') AS value,
+    cast(NULL AS VARCHAR) AS unit,
+    is_censored(respchartvalue) AS censored,
+    FALSE AS flagged,
+    FALSE AS superseded
+FROM raw_respiratorycharting
+WHERE
+    'respiratorycharting:' || lower(trim(respchartvaluelabel))
+    IN (SELECT items.code FROM items)

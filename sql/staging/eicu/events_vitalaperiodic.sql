@@ -1,0 +1,14 @@
+-- One row per occasional reading from the bedside monitor.
+SELECT
+    cast(patientunitstayid AS BIGINT) AS record_id,
+    'vitalaperiodic:' || measure AS code,
+    minutes_in(cast(observationoffset AS BIGINT)) AS time,
+    cast(reading AS DOUBLE) AS value,
+    cast(NULL AS VARCHAR) AS unit,
+    FALSE AS censored,
+    FALSE AS flagged,
+    FALSE AS superseded
+FROM raw_vitalaperiodic
+UNPIVOT (reading FOR measure IN (
+    noninvasivesystolic, noninvasivediastolic, noninvasivemean, paop, cardiacoutput, svr, pvr
+))

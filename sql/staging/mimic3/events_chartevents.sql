@@ -1,0 +1,16 @@
+-- One row per charted value of a wanted item. MIMIC-IV uses this too; it has no error column.
+-- The itemid settles the unit: the unit text of charted rows is often wrong.
+SELECT
+    cast(subject_id AS BIGINT) AS record_id,
+    itemid AS code,
+    cast(charttime AS TIMESTAMP) AS time,
+    cast(valuenum AS DOUBLE) AS value,
+    cast(NULL AS VARCHAR) AS unit,
+    FALSE AS censored,
+    coalesce(try_cast(error AS DOUBLE) != 0, to_flag(error), FALSE) AS flagged,
+    FALSE AS superseded
+FROM raw_chartevents
+WHERE itemid IN (
+    SELECT items.code FROM items
+    WHERE items.origin = 'chartevents'
+)
