@@ -1,0 +1,104 @@
+"""A sparse additive model of the conditional mean: the paper's h_1."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from sslmethods._base import PartlyLabeledRegressor
+from sslmethods._convergence import warn_once
+from sslmethods._group_lasso import GroupLassoPath
+from sslmethods._sample import check_features, check_sample
+from sslmethods._splines import SplineBasis
+from sslmethods._typing import Floats, Indices
+
+_GRID = 0.8 ** np.arange(1, 50)
+_PATIENCE = 10
+_BLOCK_ROWS = 8192
+
+
+class SparseAdditiveRegressor(PartlyLabeledRegressor):
+    """A sum of cubic splines of a few columns, by the adaptive group lasso.
+
+    Minimises ``|y - b0 - sum_j f_j(x_j)|^2 / (2 n) + alpha sum_j w_j |f_j|`` twice: with w = 1,
+    then with ``w_j = 1 / |f_j|`` from that fit. BIC chooses each alpha. The norm is the root mean
+    square over all rows, with a curve's rougher components counting more. Rows whose y is NaN
+    help to place the knots and to measure that norm.
+
+    Parameters
+    ----------
+    df : int
+        Degrees of freedom of each spline; 3 is a cubic polynomial.
+
+    Attributes
+    ----------
+    support_ : array
+        The selected columns.
+    intercept_ : float
+    """
+
+    def __init__(self, df: int = 5) -> None:
+        self.df = df
+
+    def fit(self, X: Any, y: Any) -> Self:
+        self._check_parameters()
+        sample = check_sample(self, X, y, min_labeled=2)
+        rows = sample.X.toarray()
+        self._basis = SplineBasis(rows, self.df)
+        splines = self._basis.transform(rows[sample.labeled], np.arange(rows.shape[1]))
+        with warn_once():
+            self._curves = fit_curves(splines, sample.y[sample.labeled])
+        self.support_, self.intercept_ = self._curves.support, self._curves.intercept
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self._curves.predict(self._basis, check_features(self, X, reset=False).toarray())
+
+
+@dataclass(frozen=True)
+class Curves:
+    support: Indices
+    coef: Floats
+    intercept: float
+
+    def predict(self, basis: SplineBasis, X: Floats) -> Floats:
+        blocks = (X[start : start + _BLOCK_ROWS] for start in range(0, len(X), _BLOCK_ROWS))
+        sums = [np.tensordot(self.coef, basis.transform(rows, self.support)) for rows in blocks]
+        return np.concatenate(sums) + self.intercept
+
+
+def fit_curves(splines: Floats, y: Floats) -> Curves:
+    """Fit on an expanded basis of shape (p, df, n)."""
+    p, df, _ = splines.shape
+    smoothness = 1 / np.arange(1, df + 1)
+    means = splines.mean(axis=2)
+    groups = (splines - means[:, :, None]) * smoothness[:, None]
+    centred = y - y.mean() if np.ptp(y) > 0 else np.zeros_like(y)
+    norms = np.linalg.norm(_best_by_bic(groups, centred, np.ones(p), 0.0), axis=1)
+    screened = np.flatnonzero(norms)
+    # The extended BIC also charges each curve for having been picked out of p.
+    coef = _best_by_bic(groups[screened], centred, 1 / norms[screened], 2 * np.log(p)) * smoothness
+    kept = coef.any(axis=1)
+    support, coef = screened[kept], coef[kept]
+    return Curves(support, coef, float(y.mean() - (coef * means[support]).sum()))
+
+
+def _best_by_bic(groups: Floats, y: Floats, weights: Floats, cost_per_group: float) -> Floats:
+    n = len(y)
+    best = np.zeros(groups.shape[:2])
+    path = GroupLassoPath(groups, y, weights)
+    if path.alpha_max == 0:
+        return best
+    lowest, waited = n * np.log(y @ y), 0
+    for alpha in path.alpha_max * _GRID:
+        coef = path.solve(alpha)
+        freedom, n_active = path.degrees_of_freedom(alpha), coef.any(axis=1).sum()
+        # BIC falls without bound as a fit comes to interpolate.
+        if max(freedom, n_active) > n / 2 or waited == _PATIENCE:
+            break
+        squares = max(path.residuals @ path.residuals, 1e-12 * (y @ y))
+        bic = n * np.log(squares) + freedom * np.log(n) + n_active * cost_per_group
+        lowest, best, waited = (bic, coef, 0) if bic < lowest else (lowest, best, waited + 1)
+    return best

@@ -1,0 +1,72 @@
+"""Choosing the penalty by cross-validation, along paths that the folds walk together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sslmethods._gram import Problem
+from sslmethods._typing import Floats
+
+_GRID = 0.9 ** np.arange(88)  # Down to 1e-4.
+_PATIENCE = 5
+_EXTRA_TERMS = 10
+
+
+class Path(Protocol):
+    problem: Problem
+    alpha_max: float
+
+    def solve(self, alpha: float, *, searching: bool = False) -> Floats: ...
+
+
+MakePath = Callable[[Problem], Path]
+
+
+@dataclass(frozen=True)
+class Search:
+    """The penalties tried, their held-out mean squared errors and each fold's coefficients."""
+
+    alphas: Floats
+    errors: Floats
+    coefs: list[list[Floats]]
+
+    @property
+    def best(self) -> int:
+        return int(self.errors.argmin())
+
+    @property
+    def alpha(self) -> float:
+        return float(self.alphas[self.best])
+
+
+def held_out_predictions(problems: Sequence[Problem], coefs: Sequence[Floats]) -> Floats:
+    predictions = np.empty(len(problems[0].gram.X))
+    for problem, coef in zip(problems, coefs, strict=True):
+        predictions[problem.gram.fold_rows[problem.fold]] = problem.predict_held_out(coef)
+    return predictions
+
+
+def default_alphas(alpha_max: float) -> Floats:
+    return alpha_max * _GRID if alpha_max > 0 else np.zeros(1)
+
+
+def search(paths: Sequence[Path], target: Floats, alphas: Floats, *, stop_early: bool) -> Search:
+    """Score decreasing ``alphas`` against ``target``, with one path for each fold.
+
+    Stopping early skips the dense end of the path, which costs the most. It waits until the error
+    has stayed above its minimum both for several steps and while several terms have entered: with
+    columns of unlike scales a path can idle for long before the useful ones come in.
+    """
+    problems = [path.problem for path in paths]
+    errors, sizes, coefs = [], [], []
+    for step, alpha in enumerate(alphas):
+        coefs.append([path.solve(alpha, searching=True) for path in paths])
+        residuals = target - held_out_predictions(problems, coefs[-1])
+        errors.append(np.average(residuals**2, weights=problems[0].gram.weights))
+        sizes.append(np.mean([np.count_nonzero(coef) for coef in coefs[-1]]))
+        best = int(np.argmin(errors))
+        if stop_early and step >= best + _PATIENCE and sizes[-1] >= sizes[best] + _EXTRA_TERMS:
+            break
+    return Search(alphas[: len(errors)], np.array(errors), coefs)

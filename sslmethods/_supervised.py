@@ -1,0 +1,177 @@
+"""Estimators that use the labelled rows alone."""
+
+from typing import Any
+
+import numpy as np
+
+from sslmethods._base import SparseLinearModel
+from sslmethods._cross_validation import Search, default_alphas, held_out_predictions, search
+from sslmethods._gram import Problem
+from sslmethods._intervals import IntervalsMixin
+from sslmethods._lasso_path import MAX_ITER, TOL, LassoPath
+from sslmethods._penalized import DantzigModel, PenalizedModel, validation_gram
+from sslmethods._pruning import prune, thresholds
+from sslmethods._sample import Sample
+from sslmethods._typing import Floats, Seed
+
+_L1_RATIOS = (1.0, 0.8, 0.5, 0.25, 0.1)
+
+
+class SupervisedLasso(IntervalsMixin, PenalizedModel):
+    """The lasso on the n labelled rows: the paper's theta_L.
+
+    Minimises ``|y - b0 - X b|^2 / (2 n) + alpha |b|_1``.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty. By default it minimises the cross-validated squared error.
+    alphas : array, optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int
+        The number of validation folds.
+    tol : float
+        The largest KKT violation accepted, in standard deviations of y times those of the column.
+    max_iter : int
+        The most sweeps of coordinate descent for one penalty.
+    random_state : int or RandomState, optional
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+    intercept_, alpha_ : float
+    alphas_, cv_errors_ : arrays
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        alphas: Any = None,
+        cv: int = 5,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.alphas = alphas
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        self._regress(labeled, labeled.y, seed, labeled.row_weights)
+        self._keep_for_intervals(labeled, None)
+
+
+class DantzigSelector(DantzigModel):
+    """The Dantzig selector on the n labelled rows: the paper's theta_D.
+
+    Minimises ``|b|_1`` subject to ``|X'(y - b0 - X b)|_inf / n <= alpha``, exactly. Parameters and
+    attributes are those of `SupervisedLasso`.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        alphas: Any = None,
+        cv: int = 5,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.alphas = alphas
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        self._regress(labeled, labeled.y, seed, labeled.row_weights)
+
+
+class SupervisedElasticNet(SparseLinearModel):
+    """The elastic net on the labelled rows, with both penalties cross-validated. A baseline.
+
+    With y in its own standard deviations, so that its unit does not matter, this minimises
+    ``|y - b0 - X b|^2 / (2 n) + a (r |b|_1 + (1 - r) |b|^2 / 2)``.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The weight of ``|b|_1``, in the unit of y.
+    l1_ratio_ : float
+        r, from 0.1 to 1.
+    """
+
+    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        unit = float(labeled.y.std()) or 1.0
+        y = labeled.y / unit
+        problems = validation_gram(labeled, self.cv, seed, labeled.row_weights).fold_problems(y)
+        fits = []
+        for ratio in _L1_RATIOS:
+            *fold_paths, path = (LassoPath(problem, l1_ratio=ratio) for problem in problems)
+            result = search(fold_paths, y, default_alphas(path.alpha_max), stop_early=True)
+            fits.append((result.errors.min(), ratio, result.alpha, path))
+        _, self.l1_ratio_, alpha, path = min(fits, key=lambda fit: fit[0])
+        coef = path.solve(alpha)
+        self.coef_, self.intercept_ = coef * unit, path.problem.intercept(coef) * unit
+        self.alpha_ = alpha * self.l1_ratio_ * unit
+
+
+class RefittedLasso(SparseLinearModel):
+    """The cross-validated lasso, pruned by t-statistics and refitted by least squares. A baseline.
+
+    The pruning is that of `AutoSemiSupervisedLasso`, on the labelled rows alone.
+
+    Attributes
+    ----------
+    threshold_ : float
+        The cut-off for |t|, chosen by cross-validation.
+    """
+
+    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        problems, result = search_supervised(labeled, self.cv, seed)
+        *fold_problems, whole = problems
+        y, cutoffs = labeled.y, thresholds(sample.X.shape[1])
+        refits = prune_folds(fold_problems, [y] * self.cv, result, cutoffs, len(y))
+        errors = [
+            labeled.label_weights @ (y - held_out_predictions(fold_problems, coefs)) ** 2
+            for coefs in refits
+        ]
+        best = int(np.argmin(errors))
+        self.alpha_, self.threshold_ = result.alpha, float(cutoffs[best])
+        self.coef_ = prune(whole, y, LassoPath(whole).solve(self.alpha_), cutoffs, len(y))[best]
+        self.intercept_ = whole.intercept(self.coef_)
+
+
+def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[Problem], Search]:
+    """Cross-validate as `SupervisedLasso` does; the last problem is that of all labelled rows."""
+    problems = validation_gram(labeled, cv, seed, labeled.row_weights).fold_problems(labeled.y)
+    *fold_paths, path = map(LassoPath, problems)
+    return problems, search(fold_paths, labeled.y, default_alphas(path.alpha_max), stop_early=True)
+
+
+def prune_folds(
+    problems: list[Problem], targets: list[Floats], result: Search, cutoffs: Floats, n_labeled: int
+) -> list[list[Floats]]:
+    """Prune each fold's fit at the best penalty; the result is indexed by cut-off, then fold."""
+    n_training = n_labeled - n_labeled // len(problems)
+    refits = [
+        prune(problem, target, coef, cutoffs, n_training)
+        for problem, target, coef in zip(problems, targets, result.coefs[result.best], strict=True)
+    ]
+    return [list(coefs) for coefs in zip(*refits, strict=True)]

@@ -1,0 +1,9 @@
+"""Array aliases."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Seed = int | np.random.RandomState | None
