@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# Options reach the shell through the environment, so that any path stays text.
+OPTIONS := STUDY EXTRACT OUTCOME REPLICATES JOBS PLAN
+$(foreach name,$(OPTIONS),$(eval override $(name) := $$(value $(name))))
+export $(OPTIONS)
+COMMON = $${REPLICATES:+--replicates="$$REPLICATES"} $${JOBS:+--jobs="$$JOBS"}
+
+.PHONY: help reports simulations test lint lab bench
+
+help: ## List these commands
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+reports: .venv/.installed ## Run a study: [STUDY=file] [EXTRACT=path] [OUTCOME=name] [REPLICATES=100] [JOBS=2]
+	@$(BIN)/ehrssl run $${EXTRACT:+--extract="$$EXTRACT"} $${OUTCOME:+--outcome="$$OUTCOME"} \
+		$(COMMON) -- $${STUDY:+"$$STUDY"}
+
+simulations: .venv/.installed ## Run the simulations: [PLAN=full] [REPLICATES=50] [JOBS=2]
+	@$(BIN)/ehrssl simulate $${PLAN:+--plan="$$PLAN"} $(COMMON)
+
+test: .venv/.installed-dev ## Run the tests
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+
+lint: .venv/.installed-dev ## Check style, types, SQL and the directions of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/sqlfluff lint sql
+	$(BIN)/lint-imports --no-cache
+
+lab: .venv/.installed-dev ## Open the notebooks in Jupyter
+	$(BIN)/jupyter lab
+
+bench: .venv/.installed-dev ## Time the solvers and the ETL beside their peers
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: set PYTHON=")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml requirements.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml requirements.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable '.[dev]'
+	@touch $@ .venv/.installed

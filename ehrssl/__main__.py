@@ -1,0 +1,3 @@
+from ehrssl._cli import main
+
+main()

@@ -1,0 +1,265 @@
+"""The command line. Each command imports what it needs, so that `--help` answers at once."""
+
+import errno
+import re
+import shlex
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from ehrssl import __version__
+from ehrssl._errors import RunError
+from ehrssl._resources import project_folder, shipped
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+_INPUT = "A study file, the name of a shipped study, an extract folder or one table."
+_KEPT = "Any previous report is unchanged, and the next run resumes from the finished fits."
+
+
+def _folder(help: str) -> Any:
+    return Option(metavar="DIR", help=help)
+
+
+Out = Annotated[Path | None, _folder("Folder of the report. [default: reports/NAME]")]
+Work = Annotated[Path | None, _folder("Folder of the work files. [default: data/work/NAME]")]
+Notebooks = Annotated[Path | None, _folder("Use the edited notebooks in this folder.")]
+Outcome = Annotated[str | None, Option(metavar="NAME", help="The outcome variable or column.")]
+Extract = Annotated[Path | None, Option(metavar="PATH", help="Apply the study to this data.")]
+MemoryLimit = Annotated[str | None, Option(metavar="SIZE", help="For the ETL, such as 4GB.")]
+Replicates = Annotated[int | None, Option(min=0, metavar="R", help="Number of replicates.")]
+Jobs = Annotated[int | None, Option(min=1, metavar="J", help="Processes. [default: cores, to 8]")]
+Seed = Annotated[int | None, Option(min=0, metavar="S", help="Seed of every random draw.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Compute the replicates on this Dask cluster.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ehrssl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """From raw ICU tables to a report on an outcome that only some patients have."""
+
+
+@app.command()
+def run(
+    given: Annotated[str | None, Argument(metavar="[INPUT]", help=_INPUT)] = None,
+    out: Out = None,
+    work: Work = None,
+    outcome: Outcome = None,
+    replicates: Replicates = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    extract: Extract = None,
+    notebooks: Notebooks = None,
+    scheduler: Scheduler = None,
+    memory_limit: MemoryLimit = None,
+) -> None:
+    """Build the cohort, fit the models and write the report.
+
+    Without INPUT, runs the demo study on synthetic data.
+    """
+    from ehrssl._pipeline import RunOptions, run_study
+    from ehrssl._study import load_study
+    from ehrssl._workspace import StudyWorkspace, work_folder
+
+    if given is None:
+        given, extract = ("demo" if extract is None else str(extract)), None
+    name, study = load_study(
+        given, extract=extract, outcome=outcome, replicates=replicates, seed=seed
+    )
+    workspace = StudyWorkspace(
+        study=study, work=work_folder(work, name), scheduler=scheduler, memory_limit=memory_limit
+    )
+    print(run_study(workspace, RunOptions(_out_folder(out, name), jobs, notebooks)))
+
+
+@app.command()
+def cohort(
+    given: Annotated[str, Argument(metavar="INPUT", help=_INPUT)],
+    work: Work = None,
+    outcome: Outcome = None,
+    extract: Extract = None,
+    memory_limit: MemoryLimit = None,
+) -> None:
+    """Run the ETL alone and print the attrition table."""
+    import pandas as pd
+
+    from ehrssl._progress import say
+    from ehrssl._study import load_study
+    from ehrssl._workspace import StudyWorkspace, work_folder
+
+    name, study = load_study(given, extract=extract, outcome=outcome)
+    workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
+    _ = workspace.input_files  # a wrong input is named before any folder is made
+    built = workspace.cohort
+    for message in built.notes:
+        say(message)
+    for message in built.warnings:
+        say(f"Warning: {message}")
+    remaining = {
+        step: "not applicable" if count is None else count for step, count in built.attrition.rows()
+    }
+    if built.synthetic:
+        print("Synthetic data")
+    print(pd.Series(remaining).to_string())
+    print(workspace.work / "cohort.parquet")
+
+
+@app.command()
+def init(
+    extract: Annotated[Path, Argument(metavar="EXTRACT", help="An extract folder or one table.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The study file.")] = Path("study.toml"),
+    outcome: Outcome = None,
+) -> None:
+    """Say what an extract holds and lacks, and write a commented study file."""
+    from ehrssl._study_template import start_study
+
+    print(start_study(extract, out, outcome))
+    print(f"Wrote {out}. Edit it, then: ehrssl run {shlex.quote(str(out))}")
+
+
+@app.command()
+def simulate(
+    plan: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="quick (minutes), full (the paper's grid at 100 replicates; hours) or a file.",
+        ),
+    ] = "quick",
+    size: Annotated[
+        list[str] | None, Option(metavar="NxP", help="n and p, such as 300x1000. Repeatable.")
+    ] = None,
+    model: Annotated[list[int] | None, Option(metavar="M", help="1, 2 or 3. Repeatable.")] = None,
+    part: Annotated[
+        list[str] | None, Option(metavar="NAME", help="errors, split or coverage. Repeatable.")
+    ] = None,
+    replicates: Replicates = None,
+    out: Out = None,
+    work: Work = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    notebooks: Notebooks = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the paper's simulation study and report our errors beside its own."""
+    from ehrssl._pipeline import RunOptions, run_simulation
+    from ehrssl._simulation_plan import load_plan
+    from ehrssl._workspace import SimulationWorkspace, work_folder
+
+    sizes = [_parse_size(text) for text in size] if size else None
+    settings = load_plan(
+        plan,
+        sizes=sizes,
+        models=model or None,
+        parts=part or None,
+        replicates=replicates,
+        seed=seed,
+    )
+    workspace = SimulationWorkspace(
+        plan=settings, work=work_folder(work, "simulations"), scheduler=scheduler
+    )
+    print(run_simulation(workspace, RunOptions(_out_folder(out, "simulations"), jobs, notebooks)))
+
+
+@app.command()
+def synth(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    patients: Annotated[int | None, Option(min=1, metavar="N", help="Patients to make up.")] = None,
+    seed: Seed = None,
+) -> None:
+    """Write a synthetic extract in MIMIC-III's layout."""
+    from etl import write_synthetic_extract
+
+    options: dict[str, Any] = {"patients": patients, "seed": seed}
+    write_synthetic_extract(folder, **{k: v for k, v in options.items() if v is not None})
+    print(folder)
+
+
+@app.command()
+def download(
+    name: Annotated[str, Argument(metavar="NAME", help="challenge2012")],
+    out: Annotated[Path | None, _folder("Where to put it. [default: data/NAME]")] = None,
+    base_url: Annotated[str | None, Option(metavar="URL", help="Use this mirror.")] = None,
+) -> None:
+    """Fetch and verify an open data set."""
+    from etl import InputError, download_challenge2012
+
+    if name != "challenge2012":
+        raise InputError(f"'{name}' cannot be downloaded. The one open data set is challenge2012.")
+    folder = out or project_folder() / "data" / name
+    download_challenge2012(folder, **({"base_url": base_url} if base_url else {}))
+    print(folder)
+
+
+@app.command("notebooks")
+def copy_notebooks(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to put them.")] = Path(
+        "notebooks"
+    ),
+) -> None:
+    """Write copies of the notebooks, to open in Jupyter or to edit."""
+    from ehrssl._files import write_atomically
+
+    for source in sorted(shipped("notebooks").glob("*.ipynb")):
+        target = folder / source.name
+        if target.exists():
+            print(f"Kept {target}, which was there")
+        else:
+            write_atomically(target, source.read_bytes())
+            print(f"Wrote {target}")
+    print(f"To use them: ehrssl run INPUT --notebooks {shlex.quote(str(folder))}")
+
+
+def _out_folder(given: Path | None, name: str) -> Path:
+    return (given or project_folder() / "reports" / name).expanduser().absolute()
+
+
+def _parse_size(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)[x,](\d+)", text)):
+        raise typer.BadParameter(f"write n and p as 300x1000, not '{text}'", param_hint="--size")
+    return int(match[1]), int(match[2])
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    # A batch system's stop signal is handled like Ctrl-C, so that the kernels are ended too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="ehrssl")
+    except RunError as error:
+        _fail(f"{error}\n{_KEPT}", 1)
+    except (PermissionError, NotADirectoryError, IsADirectoryError, FileExistsError) as error:
+        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        _fail(f"{'The disk is full: ' if full else ''}{error}\n{_KEPT}", 1)
+    except Exception as error:
+        from etl import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        _fail(str(error), 2)

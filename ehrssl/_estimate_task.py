@@ -1,0 +1,105 @@
+"""The fits behind the estimate report: all labelled patients and all truly unlabelled ones."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import sslmethods
+from ehrssl._problem import Problem, conditional_mean_model
+
+_FEWEST_UNLABELED_FOR_SHIFT = 20
+_DIAGNOSTICS = (
+    "alpha",
+    "sigma",
+    "phi",
+    "h_r2",
+    "uses_unlabeled",
+    "correction_weight",
+    "pruned",
+    "cv_gain",
+)
+
+
+def estimate(
+    problem: Problem,
+    seed: int,
+    methods: Sequence[str],
+    h: str,
+    weighted: bool,
+    level: float,
+    stability_draws: int,
+) -> dict[str, Any]:
+    labeled = ~np.isnan(problem.y)
+    shift = None
+    if (~labeled).sum() >= _FEWEST_UNLABELED_FOR_SHIFT:
+        shift = sslmethods.measure_shift(problem.base, labeled, random_state=seed)
+    elif weighted:
+        warnings.warn(
+            f"No weighting was applied: fewer than {_FEWEST_UNLABELED_FOR_SHIFT} patients lack "
+            "the outcome.",
+            stacklevel=1,
+        )
+    propensity = shift.propensity if weighted and shift else None
+    fits = _fit(problem, seed, methods, h, propensity)
+    return {
+        "fits": {method: _describe(fits[method], level) for method in methods},
+        "weighted": propensity is not None,
+        "stability": _stability(problem, fits["lasso"].alpha_, propensity, stability_draws, seed),
+        "shift": shift
+        and {
+            "auc": float(shift.auc),
+            "differences": np.asarray(shift.standardized_differences).tolist(),
+            "effective_labels": float(shift.effective_labels),
+        },
+    }
+
+
+def _fit(
+    problem: Problem, seed: int, methods: Sequence[str], h: str, propensity: np.ndarray | None
+) -> dict[str, Any]:
+    def fitted(estimator: Any) -> Any:
+        return estimator.fit(problem.features(), problem.y, propensity=propensity)
+
+    common: dict[str, Any] = {"h_features": problem.base_columns, "random_state": seed}
+    if {"ssl", "safe_ssl"} & set(methods):
+        safe = fitted(sslmethods.SafeSemiSupervisedLasso(h=conditional_mean_model(h), **common))
+        fits = {"lasso": safe.supervised_, "ssl": safe.initial_, "safe_ssl": safe}
+    else:
+        fits = {"lasso": fitted(sslmethods.SupervisedLasso(random_state=seed))}
+    if "auto_ssl" in methods:
+        fits["auto_ssl"] = fitted(sslmethods.AutoSemiSupervisedLasso(**common))
+    return fits
+
+
+def _describe(fit: Any, level: float) -> dict[str, Any]:
+    summary = fit.summary(level=level)
+    return {
+        "terms": {column: summary[column].tolist() for column in summary.columns},
+        "intercept": float(fit.intercept_),
+        "h_weights": {name: float(w) for name, w in getattr(fit, "h_weights_", {}).items()},
+        "diagnostics": {
+            name: float(getattr(fit, f"{name}_"))
+            for name in _DIAGNOSTICS
+            if hasattr(fit, f"{name}_")
+        },
+    }
+
+
+def _stability(
+    problem: Problem, alpha: float, propensity: np.ndarray | None, draws: int, seed: int
+) -> list[float] | None:
+    """The share of half-samples of the labelled patients in which the lasso selects each term."""
+    if draws == 0:
+        return None
+    rng = np.random.default_rng([seed, 0])
+    X, labeled = problem.features(), np.flatnonzero(~np.isnan(problem.y))
+    # The right penalty grows as 1 / sqrt(n), and n is halved.
+    lasso = sslmethods.SupervisedLasso(alpha=alpha * np.sqrt(2))
+    selected = np.zeros(X.shape[1])
+    for _ in range(draws):
+        rows = rng.choice(labeled, len(labeled) // 2, replace=False)
+        chances = None if propensity is None else propensity[rows]
+        selected += lasso.fit(X[rows], problem.y[rows], propensity=chances).coef_ != 0
+    return (selected / draws).tolist()

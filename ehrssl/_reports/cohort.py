@@ -1,0 +1,145 @@
+"""The cohort page."""
+
+from typing import Any
+
+import pandas as pd
+
+from ehrssl._reports import cohort_plots
+from ehrssl._reports.descriptives import GROUPS, describe, is_small
+from ehrssl._reports.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.numbers import MISSING, counted, fixed, number, with_unit
+from ehrssl._workspace import StudyWorkspace
+
+_WITHHELD = "*"
+_MOST_VARIABLES_DRAWN = 45
+
+
+class CohortReport:
+    """Who was studied and what was measured. Each method returns something for a cell to show."""
+
+    def __init__(self, study: StudyWorkspace) -> None:
+        self._study, self._cohort = study, study.cohort
+        self._limit = study.study.report.small_count
+        self._show = Exhibitor("cohort", study.exhibits, self._cohort.synthetic)
+        self._described = describe(self._cohort, self._limit)
+        self._labels = {variable.name: variable.label for variable in self._cohort.variables}
+        sizes = (study.n_labeled, self._cohort.table.height - study.n_labeled)
+        self._sizes = dict(zip(GROUPS, sizes, strict=True))
+
+    def finding(self) -> Exhibit:
+        """The size of the cohort, in a sentence."""
+        cohort, (labeled, unlabeled) = self._cohort, self._sizes.values()
+        return self._show.finding(
+            f"{cohort.source_label}: {counted(cohort.table.height, 'eligible patient')}, "
+            f"{labeled:,} with a value of the outcome, {self._labels[cohort.outcome]}, and "
+            f"{unlabeled:,} without.",
+        )
+
+    def flow_chart(self) -> Exhibit:
+        """Patients remaining after each criterion."""
+        steps = pd.DataFrame(self._cohort.attrition.rows(), columns=["step", "remaining"])
+        steps["remaining"] = steps["remaining"].astype("Int64")
+        steps["removed"] = steps["remaining"].ffill().shift() - steps["remaining"]
+        caption = (
+            "Flow of patients. Read downwards: each box counts those who meet its criterion and "
+            "all above it. These counts are exact, however small, as in attrition.csv."
+        )
+        return self._show.figure("flow", cohort_plots.flow_chart(steps), caption, steps)
+
+    def table_one(self) -> Exhibit:
+        """Patients with the outcome against those without."""
+        rows = self._described.to_dict("records")
+        shown = {
+            ("", "Group"): self._described["group"].mask(self._described["group"].duplicated(), ""),
+            ("", "Variable"): [
+                f"{row['label']}: {row['level']}"
+                if row["level"]
+                else with_unit(row["label"], row["unit"])
+                for row in rows
+            ],
+        }
+        for group, size in self._sizes.items():
+            if size:
+                heading = f"{group.replace('_', ' the ').capitalize()} (n = {size:,})"
+                shown[heading, "Patients (%)"] = [_count(row, group) for row in rows]
+                shown[heading, "Median [Q1, Q3]"] = [_quartiles(row, group) for row in rows]
+        if all(self._sizes.values()):
+            shown[" ", "Std. diff."] = [fixed(row["standardized_difference"]) for row in rows]
+        caption = (
+            "Table 1. Patients with and without the outcome, before imputation. Patients (%) "
+            "counts those with a value, or those in the category. Std. diff. is the difference of "
+            "the means in standard deviations; beyond ±0.1 the groups differ noticeably."
+            + self._suppression_note()
+        )
+        table = pd.DataFrame({key: list(column) for key, column in shown.items()})
+        return self._show.table("table-one", table, caption, self._described, labels=2)
+
+    def missingness(self) -> Exhibit:
+        """How often each continuous variable has no value."""
+        described = self._described
+        rows = described[
+            (described["level"] == "") & (described["variable"] != self._cohort.outcome)
+        ]
+        missing = rows[["variable", "label"]].assign(
+            **{group: 100 - rows[f"{group}_percent"] for group in GROUPS}
+        )
+        worst = missing[list(GROUPS)].max(axis="columns")
+        drawn = missing.loc[worst[worst > 0].nlargest(_MOST_VARIABLES_DRAWN).index]
+        if drawn.empty:
+            return self._show.note("No continuous variable has missing values that can be shown.")
+        caption = (
+            f"Missing values of the {counted(len(drawn), 'variable')} most often missing; the CSV "
+            "has all. A missing value is replaced by the variable's mean, so little can be learnt "
+            "about a variable far to the right. A point that would reveal a small count is left "
+            "out."
+        )
+        return self._show.figure("missing", cohort_plots.missingness(drawn), caption, missing)
+
+    def audit(self) -> Exhibit:
+        """Measurements that were dropped, by variable and reason."""
+        if self._cohort.audit.is_empty():
+            return self._show.note("No measurement was dropped.")
+        audit = pd.DataFrame(self._cohort.audit.rows(), columns=["variable", "reason", "rows"])
+        small = audit["rows"].map(lambda rows: is_small(rows, self._limit))
+        audit["rows"] = audit["rows"].astype("Int64").mask(small)
+        text = [_WITHHELD if pd.isna(rows) else f"{rows:,}" for rows in audit["rows"]]
+        wide = audit.assign(text=text).pivot(index="variable", columns="reason", values="text")
+        wide = wide.fillna("0").rename(index=self._labels, columns=str.capitalize).sort_index()
+        caption = (
+            "Measurements that were not used, by variable and reason. Many values out of range "
+            "suggest another unit." + self._suppression_note()
+        )
+        shown = wide.rename_axis(index="Variable", columns=None).reset_index()
+        return self._show.table("audit", shown, caption, audit)
+
+    def notes(self) -> Exhibit:
+        """What the ETL warned of, decided or left out."""
+        sources: list[Any] = [self._cohort]
+        if not self._study.why_no_fit:
+            sources.append(self._study.design)
+        cautions = [f"Caution: {text}" for source in sources for text in source.warnings]
+        notes = [text for source in sources for text in source.notes]
+        texts = list(filter(None, [self._study.why_no_fit, *cautions, *notes]))
+        return self._show.note(*texts or ["There is nothing to note."])
+
+    def _suppression_note(self) -> str:
+        if not self._limit:
+            return ""
+        return (
+            f" {_WITHHELD} Withheld: a count from 1 to {self._limit}, a figure that rests on so "
+            "few, or a count from which one could be worked out."
+        )
+
+
+def _count(row: dict[Any, Any], group: str) -> str:
+    count = row[f"{group}_count"]
+    return _WITHHELD if pd.isna(count) else f"{count:,.0f} ({row[f'{group}_percent']:.0f}%)"
+
+
+def _quartiles(row: dict[Any, Any], group: str) -> str:
+    if row["level"]:
+        return ""
+    median, low, high = (row[f"{group}_{name}"] for name in ("median", "q1", "q3"))
+    if pd.isna(median):
+        return _WITHHELD if pd.isna(row[f"{group}_count"]) else MISSING
+    return f"{number(median)} [{number(low)}, {number(high)}]"

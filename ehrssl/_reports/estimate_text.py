@@ -1,0 +1,110 @@
+"""The estimate page's sentences, computed from the fits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ehrssl._reports.numbers import counted, fixed, number, percent
+
+# A classifier's AUC from which the groups are said to differ somewhat, and clearly.
+_SOME_SHIFT, _CLEAR_SHIFT = 0.55, 0.65
+
+
+def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
+    if n_unlabeled == 0:
+        return "Every patient has the outcome, so there were no unlabelled patients to learn from."
+    if "auto_ssl" not in fits:
+        return "Whether the unlabelled patients help was not tested, as Auto SSL was not fitted."
+    chosen = fits["auto_ssl"]["diagnostics"]
+    if not chosen["uses_unlabeled"]:
+        return (
+            "The unlabelled patients did not help: in cross-validation no semi-supervised fit was "
+            "clearly better than the supervised one, which Auto SSL therefore kept."
+        )
+    gain = chosen["cv_gain"]
+    return (
+        "Auto SSL chose to use the unlabelled patients: its cross-validated squared error is "
+        f"{percent(abs(gain), 1)} {'below' if gain >= 0 else 'above'} the supervised lasso's. The "
+        "same folds made the choice, so this figure leans in its favour."
+    )
+
+
+def why(diagnostics: Mapping[str, float], n_labeled: int, n_unlabeled: int) -> str:
+    """What sigma and Phi imply, by the paper's rate: sigma^2 / n + Phi^2 / (n + N)."""
+    noise, misfit = diagnostics["sigma"] ** 2, diagnostics["phi"] ** 2
+    share = misfit / (noise + misfit) if noise + misfit > 0 else 0.0
+    removable = share * n_unlabeled / (n_labeled + n_unlabeled)
+    return (
+        f"The conditional-mean model h explains {percent(max(diagnostics['h_r2'], 0))} of the "
+        f"outcome's variance out of fold. It leaves noise of σ = {number(diagnostics['sigma'])}, "
+        "which no unlabelled patient can reduce, and departs from the linear model by "
+        f"Φ = {number(diagnostics['phi'])}, which is the part they can. Taken at face value, these "
+        f"let the paper's estimator remove about {percent(removable)} of the variance of the "
+        "estimate; errors in h inflate Φ, so this is generous."
+    )
+
+
+def what_auto_chose(fit: Mapping[str, Any]) -> str | None:
+    chosen = fit["diagnostics"]
+    if not chosen["uses_unlabeled"]:
+        return None
+    weight = chosen["correction_weight"]
+    learners = ", ".join(
+        f"{name.replace('_', ' ')} {fixed(share)}"
+        for name, share in fit["h_weights"].items()
+        if share >= 0.005
+    )
+    meaning = (
+        "That is the paper's estimator."
+        if weight == 1
+        else "Below 1 the penalised estimate leans on h, and the paper's guarantee does not cover "
+        "it."
+    )
+    return (
+        f"Auto SSL gave the correction by the labels the weight w = {fixed(weight)}. {meaning} "
+        + (f"The weights of the learners in its h are: {learners}. " if learners else "")
+        + f"It {'pruned and refitted' if chosen['pruned'] else 'did not prune'} the selected terms."
+    )
+
+
+def shift_in_brief(shift: Mapping[str, Any] | None, weighted: bool) -> str | None:
+    if shift is None or shift["auc"] < _SOME_SHIFT:
+        return None
+    return (
+        f"Patients with the outcome differ {_degree(shift['auc'])} from those without "
+        f"(AUC {fixed(shift['auc'])}), whereas the method assumes one population. "
+        + ("The fits are weighted to allow for this." if weighted else "The fits are not weighted.")
+    )
+
+
+def shift_in_full(shift: Mapping[str, Any], weighted: bool, n_labeled: int) -> list[str]:
+    auc = shift["auc"]
+    measured = (
+        f"A classifier tells patients with the outcome from those without with a cross-validated "
+        f"AUC of {fixed(auc)}; 0.5 would mean that they cannot be told apart, and 1 that they do "
+        "not overlap."
+    )
+    if auc < _SOME_SHIFT:
+        meaning = "On the recorded variables, the assumption of one population is reasonable."
+    else:
+        meaning = f"The groups differ {_degree(auc)}."
+        if not weighted:
+            meaning += (
+                " The lasso then describes the patients with the outcome, while the "
+                "semi-supervised fits describe the whole cohort only as far as h carries over to "
+                "the others. The intervals do not allow for this bias. To weight the patients "
+                "with the outcome so "
+                'that they stand for all, set weighting = "inverse_propensity" under [estimate] '
+                "in the study file."
+            )
+    weighting = (
+        f"Inverse-propensity weighting {'makes' if weighted else 'would make'} the "
+        f"{counted(n_labeled, 'labelled patient')} count as about "
+        f"{shift['effective_labels']:,.0f}. It assumes that whether the outcome was measured "
+        "depends on the recorded variables alone; it cannot correct for a test that was ordered "
+        "because of the value expected."
+    )
+    return [f"{measured} {meaning}", weighting]
+
+
+def _degree(auc: float) -> str:
+    return "clearly" if auc >= _CLEAR_SHIFT else "somewhat"

@@ -1,0 +1,49 @@
+"""Numbers as they are printed."""
+
+import math
+from collections.abc import Sequence
+
+MISSING = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To so many significant digits, but never rounding the whole part."""
+    if not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}" if decimals <= digits + 3 else f"{value:.{digits - 1}e}"
+    return text.replace("-", "−")
+
+
+def fixed(value: float, decimals: int = 2) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    return f"{share:z.{decimals}%}".replace("-", "−") if math.isfinite(share) else MISSING
+
+
+def signed_percent(share: float) -> str:
+    return f"{share:+z.1%}".replace("-", "−") if math.isfinite(share) else MISSING
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else fixed(value, 3)
+
+
+def with_error(mean: float, error: float, decimals: int = 2) -> str:
+    return fixed(mean, decimals) + (f" ({fixed(error, decimals)})" if math.isfinite(error) else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

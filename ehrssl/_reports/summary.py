@@ -1,0 +1,172 @@
+"""The method comparison page: what the masking experiment showed, win or lose."""
+
+import numpy as np
+import pandas as pd
+
+from ehrssl._reports import error_plots
+from ehrssl._reports.comparisons import change_table, mean_table, verdict
+from ehrssl._reports.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.numbers import counted, fixed, number, percent, signed_percent
+from ehrssl._reports.replicate import replicate_rows
+from ehrssl._reports.style import METHODS, METRICS
+from ehrssl._study import BASELINES, MAIN_METHODS
+from ehrssl._workspace import StudyWorkspace
+
+_COLUMNS = [
+    "replicate",
+    "method",
+    "n_labeled",
+    "n_unlabeled",
+    "l1_error",
+    "l2_error_squared",
+    "test_mse",
+]
+_ONLY_LASSO = "The study fits the lasso alone, so there is nothing to compare."
+
+
+class SummaryReport:
+    """The masking experiment. Each method returns something for a cell to show.
+
+    `replicates` holds the rows of replicates.csv and baselines.csv.
+    """
+
+    def __init__(self, study: StudyWorkspace) -> None:
+        self._sizes, self._design = study.sizes, study.design
+        self._rows = replicate_rows(study)
+        self._reference = study.results(study.reference_batch(), locally=True)[0]
+        self._methods = study.study.model.methods
+        self._largest = self._rows[self._rows["n_unlabeled"] == max(self._sizes.unlabeled)]
+        self._count = counted(self._rows["replicate"].nunique(), "replicate")
+        self._means = mean_table(self._rows, ["n_unlabeled", "method"], list(METRICS))
+        self._changes = change_table(self._rows, "lasso", ["n_unlabeled"], list(METRICS))
+        self._show = Exhibitor("summary", study.exhibits, study.cohort.synthetic)
+        self.replicates = self._rows[_COLUMNS]
+        is_baseline = self.replicates["method"].isin(BASELINES)
+        self._show.export("replicates.csv", self.replicates[~is_baseline])
+        if is_baseline.any():
+            self._show.export("baselines.csv", self.replicates[is_baseline])
+
+    def finding(self) -> Exhibit:
+        """The result at the largest N, in plain sentences."""
+        setting = (
+            f"With n = {self._sizes.n:,} labels and N = {max(self._sizes.unlabeled):,} unlabelled "
+            f"patients, over {self._count}:"
+        )
+        ours = [method for method in self._methods if method in MAIN_METHODS[1:]]
+        sentences = [self._comparison(method, "lasso") for method in ours]
+        errors = self._largest.groupby("method")["l2_error_squared"].mean()
+        if ours and (baselines := [method for method in self._methods if method in BASELINES]):
+            sentences.append(
+                self._comparison(ours[-1], errors[baselines].idxmin())
+                + " This baseline uses no unlabelled patient."
+            )
+        if not any(self._reference):
+            sentences.append(
+                "The lasso on all labelled patients selected no term, so these errors measure only "
+                "how near to zero each method stays."
+            )
+        return self._show.finding(setting, *sentences or ["No semi-supervised method was fitted."])
+
+    def error_figure(self) -> Exhibit:
+        """The paper's figure: errors against the number of unlabelled patients."""
+        caption = (
+            f"Errors by method, with n = {self._sizes.n:,} labels. Points are means over "
+            f"{self._count} and bars ±1 standard error; lower is better. Coefficient errors are "
+            "distances from the lasso on all labelled patients. Broken lines use no unlabelled "
+            "patient."
+        )
+        return self._show.figure("errors", error_plots.errors(self._means), caption, self._means)
+
+    def error_table(self) -> Exhibit:
+        """Mean errors with their standard errors."""
+        means = self._means
+        shown = _names(means)
+        for measure, title in METRICS.items():
+            errors = means[f"{measure}_se"].map(lambda error: number(error, 2))
+            shown[title] = means[measure].map(number) + " (" + errors + ")"
+        caption = f"Means over {self._count}, with standard errors in brackets."
+        return self._show.table("means", shown, caption, means, labels=2)
+
+    def change_figure(self) -> Exhibit:
+        """Each method's change against the lasso, with paired intervals."""
+        if self._changes.empty:
+            return self._show.note(_ONLY_LASSO)
+        caption = (
+            "Change in mean error against the lasso on the same patients. Below zero is better. "
+            "Bars are paired 95% intervals: they show the chance in drawing from this cohort, not "
+            "how another cohort would behave."
+        )
+        figure = error_plots.changes(self._changes)
+        return self._show.figure("changes", figure, caption, self._changes)
+
+    def change_table(self) -> Exhibit:
+        """The numbers of the change figure."""
+        if self._changes.empty:
+            return self._show.note(_ONLY_LASSO)
+        by_measure = {
+            measure: rows.reset_index() for measure, rows in self._changes.groupby("measure")
+        }
+        shown = _names(by_measure["l1_error"])
+        for measure, title in METRICS.items():
+            change, low, high = (
+                by_measure[measure][name].map(signed_percent) for name in ("change", "low", "high")
+            )
+            shown[title] = change + " (" + low + ", " + high + ")"
+        caption = "Change against the lasso, with paired 95% intervals. Negative is better."
+        return self._show.table("change-table", shown, caption, self._changes, labels=2)
+
+    def selection(self, top: int = 25) -> Exhibit:
+        """How often each variable is selected, at the largest N."""
+        variables = self._design.terms[: self._design.base.shape[1]]
+        shares = pd.DataFrame({"variable": v.name, "label": v.label} for v in variables)
+        columns = np.arange(len(variables))
+        for method, rows in self._largest.groupby("method", sort=False):
+            chosen = [np.array(terms, dtype=int) for terms in rows["selected"]]
+            shares[method] = np.mean([np.isin(columns, terms) for terms in chosen], axis=0)
+            shares[f"{method}_in_any_term"] = np.mean(
+                [np.isin(columns, self._design.factors[terms]) for terms in chosen], axis=0
+            )
+        methods = [method for method in self._methods if method in MAIN_METHODS]
+        drawn = shares.loc[shares[methods].mean(axis="columns").nlargest(top).index]
+        caption = (
+            f"The variables selected most often, at N = {max(self._sizes.unlabeled):,}. A method "
+            "that keeps more terms selects everything more often. The CSV has every variable, and "
+            "also counts its squares and products."
+        )
+        return self._show.figure(
+            "selection", error_plots.selection(drawn, methods), caption, shares
+        )
+
+    def model_sizes(self) -> Exhibit:
+        """How many terms each method kept, and what Auto SSL chose."""
+        sizes = self._largest["selected"].map(len).groupby(self._largest["method"]).median()
+        kept = "; ".join(f"{METHODS[method].label} {sizes[method]:g}" for method in self._methods)
+        text = (
+            f"Median number of terms selected at the largest N: {kept}. The lasso on all labelled "
+            f"patients, which stands in for the truth, has {np.count_nonzero(self._reference):,}."
+        )
+        details = pd.DataFrame(list(self._largest.query("method == 'auto_ssl'")["details"]))
+        if "correction_weight" not in details:
+            return self._show.note(text)
+        weights = details["correction_weight"].dropna()
+        return self._show.note(
+            text,
+            f"Auto SSL used the unlabelled patients in {percent(len(weights) / len(details))} of "
+            "the replicates"
+            + (f", with a median weight w of {fixed(weights.median())}." if len(weights) else "."),
+        )
+
+    def _comparison(self, method: str, against: str) -> str:
+        changes = change_table(self._largest, against, ["n_unlabeled"], list(METRICS))
+        rows = changes[changes["method"] == method].set_index("measure")
+        l2, l1, mse = (verdict(*rows.loc[name, ["change", "low", "high"]]) for name in METRICS)
+        return (
+            f"{METHODS[method].label} against the {METHODS[against].label.lower()}: the squared L2 "
+            f"error is {l2}, the L1 error {l1} and the test MSE {mse}."
+        )
+
+
+def _names(rows: pd.DataFrame) -> pd.DataFrame:
+    sizes = rows["n_unlabeled"].map("{:,}".format)
+    labels = rows["method"].map(lambda method: METHODS[method].label)
+    return pd.DataFrame({"N": sizes.mask(sizes.duplicated(), ""), "Method": labels})
