@@ -5,6 +5,7 @@ Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 """
 
 from sslmethods._additive import SparseAdditiveRegressor
+from sslmethods._auto import AutoSemiSupervisedLasso
 from sslmethods._features import ProductFeatures
 from sslmethods._pairwise import PairwiseInteractionRegressor
 from sslmethods._sample import MIN_LABELED
@@ -27,6 +28,7 @@ from sslmethods._two_step import AggregatedLasso, SafeSemiSupervisedLasso
 __all__ = [
     "MIN_LABELED",
     "AggregatedLasso",
+    "AutoSemiSupervisedLasso",
     "DantzigSelector",
     "PairwiseInteractionRegressor",
     "ProductFeatures",

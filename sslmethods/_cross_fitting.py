@@ -1,8 +1,8 @@
 """Out-of-fold predictions of the outcome, and the pseudo-outcome made from them."""
 
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from sslmethods._base import PartlyLabeledRegressor
 from sslmethods._folds import learner_seed, seeded_clone
-from sslmethods._sample import Sample
+from sslmethods._sample import Labels
 from sslmethods._typing import Floats, Indices
 
 Item = TypeVar("Item")
@@ -62,7 +62,7 @@ def cross_fit(
     return predictions
 
 
-def pseudo_outcome(sample: Sample, h: Floats, weight: float = 1.0) -> Floats:
+def pseudo_outcome(sample: Labels, h: Floats, weight: float = 1.0) -> Floats:
     """Return ``z = h + weight (M / n) (y - h)``, the second term on the labelled rows only.
 
     With ``weight = 1``, ``X'z / M`` is the paper's xi. The residual is centred, and its mean goes
@@ -75,7 +75,7 @@ def pseudo_outcome(sample: Sample, h: Floats, weight: float = 1.0) -> Floats:
     return z
 
 
-def fold_averaged_pseudo_outcome(sample: Sample, h: Floats, folds: Indices) -> Floats:
+def fold_averaged_pseudo_outcome(sample: Labels, h: Floats, folds: Indices) -> Floats:
     """Return z such that ``X'z / M`` is the plain mean of the folds' xi, whatever their sizes."""
     n_folds, labeled = folds.max() + 1, sample.labeled
     row_weights = len(h) / n_folds / np.bincount(folds)[folds]
@@ -89,7 +89,7 @@ def fold_averaged_pseudo_outcome(sample: Sample, h: Floats, folds: Indices) -> F
     return z
 
 
-def describe_h(sample: Sample, h: Floats, linear_fit: Floats) -> tuple[float, float, float]:
+def describe_h(sample: Labels, h: Floats, linear_fit: Floats) -> tuple[float, float, float]:
     """Return the plug-in sigma and Phi, and the out-of-fold R^2 of h."""
     y, weights = sample.y[sample.labeled], sample.label_weights
     noise = np.average((y - h[sample.labeled]) ** 2, weights=weights)

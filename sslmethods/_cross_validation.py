@@ -1,27 +1,24 @@
 """Choosing the penalty by cross-validation, along paths that the folds walk together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from sslmethods._exact_lasso import exact_alpha_max
 from sslmethods._gram import Problem
 from sslmethods._typing import Floats
 
 _GRID = 0.9 ** np.arange(88)  # Down to 1e-4.
-_PATIENCE = 5
+_PATIENCE = 4
 _EXTRA_TERMS = 10
 
 
 class Path(Protocol):
     problem: Problem
-    alpha_max: float
 
-    def solve(self, alpha: float, *, searching: bool = False) -> Floats: ...
-
-
-MakePath = Callable[[Problem], Path]
+    def solve(self, alpha: float) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,8 @@ def held_out_predictions(problems: Sequence[Problem], coefs: Sequence[Floats]) -
     return predictions
 
 
-def default_alphas(alpha_max: float) -> Floats:
+def default_alphas(whole: Problem, target: Floats) -> Floats:
+    alpha_max = exact_alpha_max(whole, target)
     return alpha_max * _GRID if alpha_max > 0 else np.zeros(1)
 
 
@@ -62,7 +60,7 @@ def search(paths: Sequence[Path], target: Floats, alphas: Floats, *, stop_early:
     problems = [path.problem for path in paths]
     errors, sizes, coefs = [], [], []
     for step, alpha in enumerate(alphas):
-        coefs.append([path.solve(alpha, searching=True) for path in paths])
+        coefs.append([path.solve(alpha) for path in paths])
         residuals = target - held_out_predictions(problems, coefs[-1])
         errors.append(np.average(residuals**2, weights=problems[0].gram.weights))
         sizes.append(np.mean([np.count_nonzero(coef) for coef in coefs[-1]]))

@@ -20,17 +20,16 @@ class DantzigPath:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.alpha_max = problem.alpha_max
-        self._alpha = self.alpha_max
+        self._alpha = self.problem.alpha_max
         self._sd = np.sqrt(problem.gram.variances[problem.fold])
         self._members: Indices = np.empty((2, 0), dtype=np.intp)
         self._signs: Floats = np.empty((2, 0))
         self._lp_columns: Indices | None = None
         self._invert_basis()
 
-    def solve(self, alpha: float, *, searching: bool = False) -> Floats:
+    def solve(self, alpha: float) -> Floats:
         coef = np.zeros_like(self.problem.xi)
-        if alpha >= self.alpha_max:
+        if alpha >= self.problem.alpha_max:
             return coef
         if self._lp_columns is None:
             if alpha <= self._alpha and self._follow(alpha) and self._is_optimal():
@@ -77,7 +76,8 @@ class DantzigPath:
                     np.abs(self._correlation) / alpha, np.abs(self._dual_correlation)
                 )
                 priority[status] = np.inf
-                gram.fetch_most_wanted(priority)
+                gram.wish_for(priority)
+                gram.fetch_most_wanted()
             try:
                 self._invert_basis()
             except np.linalg.LinAlgError:

@@ -83,7 +83,9 @@ def _unshrink(gram: FoldedGram, target: Floats, coef: Floats, n_labeled: int) ->
     """Free the clearly non-zero terms of their shrinkage, which one step removes only in part."""
     problem = gram.problem(target)
     coef = np.where(gram.variances[ALL_ROWS] > 0, coef, 0.0)
-    strong = np.flatnonzero(prune(problem, target, coef, thresholds(len(coef))[-1:], n_labeled)[0])
+    strong = np.flatnonzero(
+        prune(problem, target, coef, thresholds(len(coef))[-1:], n_labeled)[0].coef
+    )
     rows = problem.covariance(strong)
     coef[strong] += inverse_covariance(rows[:, strong]) @ (problem.xi[strong] - rows @ coef)
     return coef

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from sslmethods._jit import kernel
 from sslmethods._typing import Floats, Indices
 
+_CACHED_CELLS = 2**19
+
 
 class ProductFeatures:
     """A matrix whose columns are base columns and products of two, never stored whole.
@@ -74,9 +76,11 @@ def select_columns(X: ProductFeatures, columns: Indices) -> ProductFeatures:
     return ProductFeatures(X.base, X.factors[columns], X.center[columns], X.scale[columns])
 
 
-def expand(X: ProductFeatures, rows: Indices, shift: Floats | float = 0.0) -> Floats:
+def expand(
+    X: ProductFeatures, rows: Indices, shift: Floats | float = 0.0, dtype: type = np.float64
+) -> Floats:
     """Return the dense ``X[rows] - shift``."""
-    block = np.empty((len(rows), X.shape[1]))
+    block: Floats = np.empty((len(rows), X.shape[1]), dtype=dtype)
     _fill(X.base, rows, X.factors, X.center, 1 / X.scale, np.full(X.shape[1], shift), block)
     return block
 
@@ -92,6 +96,12 @@ def multiply(X: ProductFeatures, rows: Indices, coef: Floats) -> Floats:
     return products - weights @ X.center[used]
 
 
+def transposed_product(X: ProductFeatures, vector: Floats, shift: Floats) -> Floats:
+    """Return ``(X - shift)' vector``."""
+    blocks = np.array_split(np.arange(len(X)), 1 + len(X) * X.shape[1] // _CACHED_CELLS)
+    return sum((vector[rows] @ expand(X, rows, shift) for rows in blocks), np.zeros(X.shape[1]))
+
+
 @kernel
 def _fill(
     base: Floats,
@@ -102,16 +112,31 @@ def _fill(
     shift: Floats,
     block: Floats,
 ) -> None:
+    # Terms whose second factors are neighbours form a run, which is read without gathering.
+    p, n_runs = len(factors), 0
+    starts = np.empty(p + 1, dtype=np.intp)
+    for term in range(p):
+        first, second = factors[term, 0], factors[term, 1]
+        before, after = factors[term - 1, 0], factors[term - 1, 1]
+        linear_run = second < 0 and after < 0 and first == before + 1
+        product_run = after >= 0 and first == before and second == after + 1
+        if term == 0 or not (linear_run or product_run):
+            starts[n_runs] = term
+            n_runs += 1
+    starts[n_runs] = p
+    values = np.empty(p)
     for position in range(len(rows)):
-        row = base[rows[position]]
-        out = block[position]
-        for term in range(len(factors)):
-            value = row[np.uintp(factors[term, 0])]
-            if factors[term, 1] >= 0:
-                value *= row[np.uintp(factors[term, 1])]
-            out[term] = value
-        for term in range(len(factors)):
-            out[term] = (out[term] - center[term]) * inverse_scale[term] - shift[term]
+        row, out = base[rows[position]], block[position]
+        for run in range(n_runs):
+            start = starts[run]
+            first, second = factors[start, 0], factors[start, 1]
+            source, factor = (first, 1.0) if second < 0 else (second, row[first])
+            for step in range(starts[run + 1] - start):
+                values[np.uintp(start + step)] = factor * row[np.uintp(source + step)]
+        for term in range(p):
+            values[term] = (values[term] - center[term]) * inverse_scale[term]
+        for term in range(p):
+            out[term] = values[term] - shift[term]
 
 
 @kernel

@@ -59,3 +59,9 @@ def stratified_folds(
         else:
             folds[group] = order >= min(max(round(first_share * len(order)), 1), len(order) - 1)
     return folds
+
+
+def validation_folds(labeled: Mask, cv: int, seed: int) -> Indices:
+    if cv > labeled.sum():
+        raise ValueError(f"cv={cv} is more than the {labeled.sum()} labelled rows.")
+    return stratified_folds(labeled, cv, seed, Stream.VALIDATION)

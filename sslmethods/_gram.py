@@ -15,17 +15,20 @@ ALL_ROWS = -1
 """The fold that holds out nothing."""
 
 _BLOCK_CELLS = 2**23
-_MAX_HELD_CELLS = 2**26
-_MIN_BATCH = 48
-_MIN_STREAMED_BATCH = 192
+_MAX_HELD_BYTES = 2**29
+_BATCH = 48
+_STREAMED_BATCH = 192
 
 
 class FoldedGram:
     """The centred Gram matrix of each fold's training rows, and of all rows.
 
     A sparse fit reads few columns, so they are computed on demand. One pass over X gives a batch
-    of them for every fold, as a training set is all rows less one fold. The expanded X is kept
-    while it is small and is otherwise rebuilt block by block.
+    of them for every fold, as a training set is all folds but one. The expanded X is kept while
+    it is small and is otherwise rebuilt block by block.
+
+    With ``rough`` the sums are in single precision, which is twice as fast and good to about six
+    digits: enough to compare penalties, but never the source of a final fit.
 
     Attributes
     ----------
@@ -38,87 +41,90 @@ class FoldedGram:
     """
 
     def __init__(
-        self, X: ProductFeatures, folds: Indices | None = None, weights: Floats | None = None
+        self,
+        X: ProductFeatures,
+        folds: Indices | None = None,
+        weights: Floats | None = None,
+        *,
+        rough: bool = False,
     ) -> None:
         n_rows, p = X.shape
         self.X = X
-        self.weights = np.ones(n_rows) if weights is None else weights
         self._weighted = weights is not None
+        self.weights = np.ones(n_rows) if weights is None else weights
         self.n_folds = 0 if folds is None else int(folds.max()) + 1
         groups = np.zeros(n_rows, dtype=np.intp) if folds is None else folds
         self.fold_rows = [np.flatnonzero(groups == k) for k in range(max(self.n_folds, 1))]
-        # Any value near the mean avoids cancellation; the exact mean is removed afterwards.
-        self._shift = expand(X, np.arange(0, n_rows, max(1, n_rows // 64))).mean(axis=0)
-        self._held: list[tuple[int, Indices, Floats]] | None = None
-        if n_rows * p <= _MAX_HELD_CELLS:
-            self._held = list(self._blocks())
-
-        sums, squares = np.zeros((2, len(self.fold_rows), p))
-        for fold, rows, block in self._blocks():
-            sums[fold] += np.sqrt(self.weights[rows]) @ block
-            squares[fold] += np.einsum("ij,ij->j", block, block)
+        # A median is near every training set's mean, even with outliers, so little cancels when
+        # the exact mean is removed afterwards; and it turns a constant column into exact zeros.
+        probe = np.sort(expand(X, np.arange(0, n_rows, max(1, n_rows // 32))), axis=0)
+        self._shift = probe[len(probe) // 2]
         self._mass = self._by_training_set(
             np.array([self.weights[rows].sum() for rows in self.fold_rows])
         )
-        self._offsets = self._by_training_set(sums) / self._mass[:, None]
-        self.means = self._offsets + self._shift
-        second_moments = self._by_training_set(squares) / self._mass[:, None]
-        self.variances = second_moments - self._offsets**2
-        rounding = 1e-13 * second_moments[ALL_ROWS] + (1e-13 * self.means) ** 2
-        self.variances[self.variances <= rounding] = 0.0
+        spread = probe[-1] - probe[0]
+        self.rough = rough and bool(((spread == 0) | ((spread > 1e-9) & (spread < 1e9))).all())
+        self._dtype: type = np.float32 if self.rough else np.float64
+        self._held: list[tuple[int, Indices, Floats]] | None = None
+        if n_rows * p * np.dtype(self._dtype).itemsize <= _MAX_HELD_BYTES:
+            self._held = list(self._blocks())
+        self._measure_columns()
 
         self.slot = np.full(p, -1, dtype=np.intp)
         self._n_computed = 0
+        self._wishes = np.zeros(p)
         # Untouched pages cost nothing, so a generous first size saves copies.
-        self.columns = np.empty((self.n_folds + 1, min(p, 2**22 // max(p, 1) + 1), p))
+        capacity = min(p, 2**24 // max(p, 1) + 1)
+        self.columns: Floats = np.empty((self.n_folds + 1, capacity, p), dtype=self._dtype)
 
-    def problem(self, target: Floats, fold: int = ALL_ROWS) -> Problem:
-        return self.problems(target[None], [fold])[0]
+    def problem(self, target: Floats) -> Problem:
+        """Regress a target on all rows."""
+        return self.fold_problems(target)[ALL_ROWS]
 
-    def fold_problems(self, target: Floats) -> list[Problem]:
-        """Regress one target in each fold and, last, on all rows."""
-        return self.problems(target[None], [*range(self.n_folds), ALL_ROWS])
-
-    def problems(self, targets: Floats, folds: list[int]) -> list[Problem]:
-        """Regress ``targets[i]`` (or the only target) on the training rows of ``folds[i]``."""
-        levels = targets.mean(axis=1)
-        centred = targets - levels[:, None]
+    def fold_problems(self, targets: Floats) -> list[Problem]:
+        """Regress in each fold and, last, on all rows: one target, or a row of targets for each."""
+        targets = np.atleast_2d(targets)
+        levels = np.median(targets, axis=1)
+        units = np.abs(targets - levels[:, None]).max(axis=1) + np.finfo(float).tiny
+        scaled = (targets - levels[:, None]) / units[:, None]
         cross = np.zeros((len(self.fold_rows), len(targets), self.X.shape[1]))
         moments = np.zeros((len(self.fold_rows), 2, len(targets)))
         for fold, rows, block in self._blocks():
-            values, weights = centred[:, rows], self.weights[rows]
-            cross[fold] += (values * np.sqrt(weights)) @ block
+            values, weights = scaled[:, rows], self.weights[rows]
+            cross[fold] += (values * np.sqrt(weights)).astype(self._dtype) @ block
             moments[fold] += [values @ weights, values**2 @ weights]
         cross, moments = self._by_training_set(cross), self._by_training_set(moments)
         problems = []
-        for position, fold in enumerate(folds):
-            index = position % len(targets)
+        for fold in [*range(self.n_folds), ALL_ROWS]:
+            index = fold if len(targets) > 1 else 0
+            level, unit = levels[index], units[index]
             mean, square = moments[fold, :, index] / self._mass[fold]
-            xi = cross[fold, index] / self._mass[fold] - mean * self._offsets[fold]
-            variance = square - mean**2
-            rounding = 1e-13 * moments[ALL_ROWS, 1, index] / self._mass[ALL_ROWS]
-            if variance <= rounding + (1e-14 * levels[index]) ** 2:
-                variance, xi = 0.0, np.zeros_like(xi)
-            xi[self.variances[fold] == 0] = 0.0
-            problems.append(Problem(self, fold, xi, levels[index] + mean, np.sqrt(variance)))
+            xi = unit * (cross[fold, index] / self._mass[fold] - mean * self._offsets[fold])
+            sd = unit * np.sqrt(max(square - mean**2, 0.0))
+            xi[(self.variances[fold] == 0) | (sd <= 1e-14 * abs(level))] = 0.0
+            problems.append(Problem(self, fold, xi, level + unit * mean, sd))
         return problems
 
-    def fetch_most_wanted(self, priority: Floats) -> None:
-        """Compute the missing columns of highest priority: a pass costs the same for a few."""
+    def wish_for(self, priority: Floats) -> None:
+        """Say which columns a path expects to need: 1 or more for soon."""
+        np.maximum(self._wishes, priority, out=self._wishes)
+
+    def fetch_most_wanted(self) -> None:
+        """Compute the missing columns most wished for: a pass over X costs the same for a few."""
         missing = np.flatnonzero(self.slot < 0)
-        smallest = _MIN_STREAMED_BATCH if self._held is None else _MIN_BATCH
-        batch = max(smallest, self._n_computed // 8)
-        self.fetch(missing[np.argsort(-priority[missing], kind="stable")[:batch]])
+        batch = max(_STREAMED_BATCH if self._held is None else _BATCH, self._n_computed // 12)
+        self.fetch(missing[np.argsort(-self._wishes[missing], kind="stable")[:batch]])
+        np.minimum(self._wishes, 2.0, out=self._wishes)
 
     def fetch(self, wanted: Indices) -> None:
         """Make sure that these columns are computed."""
-        new = np.unique(wanted[self.slot[wanted] < 0])
+        new = wanted[self.slot[wanted] < 0]
         if not len(new):
             return
-        p = self.X.shape[1]
+        new, p = np.unique(new), self.X.shape[1]
         start, stop = self._n_computed, self._n_computed + len(new)
         if stop > self.columns.shape[1]:
-            grown = np.empty((self.n_folds + 1, min(p, 2 * stop), p))
+            grown = np.empty((self.n_folds + 1, min(p, 2 * stop), p), dtype=self._dtype)
             grown[:, :start] = self.columns[:, :start]
             self.columns = grown
         started = set()
@@ -129,9 +135,22 @@ class FoldedGram:
             else:
                 np.matmul(chosen.T, block, out=self.columns[fold, start:stop])
                 started.add(fold)
-        _fold_sums_to_covariances(self.columns, start, new, self._mass, self._offsets)
+        offsets = self._offsets.astype(self._dtype)
+        _to_covariances(self.columns, start, new, (1 / self._mass).astype(self._dtype), offsets)
         self.slot[new] = np.arange(start, stop)
         self._n_computed = stop
+
+    def _measure_columns(self) -> None:
+        sums, squares = np.zeros((2, len(self.fold_rows), self.X.shape[1]))
+        for fold, rows, block in self._blocks():
+            sums[fold] += np.sqrt(self.weights[rows]).astype(self._dtype) @ block
+            squares[fold] += np.einsum("ij,ij->j", block, block)
+        self._offsets = self._by_training_set(sums) / self._mass[:, None]
+        self.means = self._offsets + self._shift
+        second_moments = self._by_training_set(squares) / self._mass[:, None]
+        self.variances = second_moments - self._offsets**2
+        rounding = 1e3 * float(np.finfo(self._dtype).eps) * second_moments
+        self.variances[self.variances <= rounding + (1e-13 * self.means) ** 2] = 0.0
 
     def _blocks(self) -> Iterator[tuple[int, Indices, Floats]]:
         """Yield fold, row numbers and those rows, shifted and times the root of their weight."""
@@ -142,14 +161,14 @@ class FoldedGram:
         for fold, fold_rows in enumerate(self.fold_rows):
             for start in range(0, len(fold_rows), size):
                 rows = fold_rows[start : start + size]
-                block = expand(self.X, rows, self._shift)
+                block = expand(self.X, rows, self._shift, self._dtype)
                 if self._weighted:
                     block *= np.sqrt(self.weights[rows])[:, None]
                 yield fold, rows, block
 
     def _by_training_set(self, fold_sums: Floats) -> Floats:
-        total = fold_sums.sum(axis=0, keepdims=True)
-        return np.concatenate([total - fold_sums[: self.n_folds], total])
+        included = 1 - np.eye(self.n_folds + 1, len(fold_sums)) * (self.n_folds > 0)
+        return np.tensordot(included, fold_sums, axes=1)
 
 
 @dataclass(frozen=True)
@@ -180,21 +199,31 @@ class Problem:
 
 
 @kernel
-def _fold_sums_to_covariances(
-    columns: Floats, start: int, new: Indices, mass: Floats, offsets: Floats
+def _to_covariances(
+    columns: Floats, start: int, new: Indices, inverse_mass: Floats, offsets: Floats
 ) -> None:
+    """Turn each fold's sums into its training set's covariances, in place.
+
+    The other folds are added up: taking one from the total would lose digits to its outliers.
+    """
     n_folds, p = columns.shape[0] - 1, columns.shape[2]
+    later = np.zeros((n_folds + 1, p), dtype=columns.dtype)
     for position in range(len(new)):
-        total = columns[n_folds, start + position]
+        earlier = columns[n_folds, start + position]
+        for fold in range(n_folds - 1, 0, -1):
+            part, following, out = columns[fold, start + position], later[fold], later[fold - 1]
+            for j in range(p):
+                out[j] = following[j] + part[j]
         if n_folds:
-            total[:] = 0.0
+            earlier[:] = 0
         for fold in range(n_folds):
-            part = columns[fold, start + position]
+            part, following, means = columns[fold, start + position], later[fold], offsets[fold]
+            factor, mean = inverse_mass[fold], means[new[position]]
             for j in range(p):
-                total[j] += part[j]
-        for fold in range(n_folds + 1):
-            part = columns[fold, start + position]
-            inverse_mass, offset = 1 / mass[fold], offsets[fold, new[position]]
-            held_out = 1.0 if fold < n_folds else 0.0
-            for j in range(p):
-                part[j] = (total[j] - held_out * part[j]) * inverse_mass - offset * offsets[fold, j]
+                before = earlier[j]
+                earlier[j] = before + part[j]
+                part[j] = (before + following[j]) * factor - mean * means[j]
+        factor, means = inverse_mass[n_folds], offsets[n_folds]
+        mean = means[new[position]]
+        for j in range(p):
+            earlier[j] = earlier[j] * factor - mean * means[j]

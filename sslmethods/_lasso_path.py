@@ -13,40 +13,53 @@ SEARCH_TOL = 1e-4
 """Enough for fits that are only compared with each other."""
 
 _LONGEST_STEP = 0.7
+_LOOKAHEAD = 0.85
 
 
 class LassoPath:
-    """Warm-started minimisers of ``b'Sb/2 - xi'b + alpha (r |b|_1 + (1 - r) |b|^2 / 2)``.
+    """Warm-started minimisers of ``b'Sb/2 - xi'b + alpha |b|_1 + c |b|^2 / 2``.
 
-    A solution is accepted when no KKT condition is violated by more than ``tol`` times the
-    standard deviations of the target and of the column.
+    c is ``ridge + ridge_per_alpha * alpha``. A solution is accepted when no KKT condition is violated by more than ``tol`` times the
+    standard deviations of the target and of the column. ``start`` is a penalty and a guess at its
+    solution.
     """
 
     def __init__(
-        self, problem: Problem, tol: float = TOL, max_iter: int = MAX_ITER, l1_ratio: float = 1.0
+        self,
+        problem: Problem,
+        *,
+        max_iter: int = MAX_ITER,
+        ridge: float = 0.0,
+        ridge_per_alpha: float = 0.0,
+        start: tuple[float, Floats] | None = None,
     ) -> None:
         self.problem = problem
-        self.alpha_max = problem.alpha_max / l1_ratio
         self.n_iter = 0
-        self._tol, self._max_iter, self._l1_ratio = tol, max_iter, l1_ratio
-        self._alpha = self.alpha_max
-        self._coef = np.zeros_like(problem.xi)
-        self._gradient = problem.xi.copy()
+        self._max_iter, self._ridge, self._ridge_per_alpha = max_iter, ridge, ridge_per_alpha
+        self._alpha, guess = start or (self.problem.alpha_max, 0.0)
+        self._coef = guess * (problem.gram.variances[problem.fold] > 0)
+        active = np.flatnonzero(self._coef)
+        self._gradient = problem.xi - self._coef[active] @ problem.covariance(active)
+        self._violation = 0.0
 
-    def solve(self, alpha: float, *, searching: bool = False) -> Floats:
-        search_tol = max(self._tol, SEARCH_TOL)
-        # Short steps keep the working set, and so the Gram columns needed, small.
-        while self._alpha * _LONGEST_STEP > max(alpha, 1e-6 * self.alpha_max):
-            self._move_to(self._alpha * _LONGEST_STEP, search_tol)
-        tol = search_tol if searching else self._tol
-        violation = self._move_to(alpha, tol)
-        if violation > tol * self.problem.target_sd:
-            report_shortfall(violation / self.problem.target_sd, tol)
+    def solve(self, alpha: float, tol: float = SEARCH_TOL) -> Floats:
+        self.approach(alpha, tol)
+        if self._violation > tol * self.problem.target_sd:
+            report_shortfall(self._violation / self.problem.target_sd, tol)
         return self._coef.copy()
 
-    def _move_to(self, alpha: float, tol: float) -> float:
+    def approach(self, alpha: float, tol: float = SEARCH_TOL) -> Floats:
+        """Like ``solve``, for a starting point: it does not warn."""
+        # Short steps keep the working set, and so the Gram columns needed, small.
+        while self._alpha * _LONGEST_STEP > max(alpha, 1e-6 * self.problem.alpha_max):
+            self._move_to(self._alpha * _LONGEST_STEP, max(tol, SEARCH_TOL))
+        self._move_to(alpha, tol)
+        return self._coef.copy()
+
+    def _move_to(self, alpha: float, tol: float) -> None:
         gram, fold = self.problem.gram, self.problem.fold
         tolerance = tol * self.problem.target_sd
+        previous, fall = self._gradient.copy(), self._alpha - alpha
         self._alpha, self.n_iter = alpha, 0
         while True:
             sweeps, known, unknown = descend(
@@ -54,14 +67,23 @@ class LassoPath:
                 gram.slot,
                 gram.variances[fold],
                 self.problem.xi,
-                float(alpha * self._l1_ratio),
-                float(alpha * (1 - self._l1_ratio)),
+                float(alpha),
+                float(self._ridge + self._ridge_per_alpha * alpha),
                 tolerance,
                 self._max_iter - self.n_iter,
                 self._coef,
                 self._gradient,
             )
             self.n_iter += sweeps
+            self._violation = max(known, unknown)
+            # Gradients are piecewise linear in alpha, which tells what the next steps will need.
+            if fall > 0 and alpha > 0:
+                ahead = (
+                    self._gradient + (self._gradient - previous) * (1 - _LOOKAHEAD) * alpha / fall
+                )
+                gram.wish_for(np.minimum(np.abs(ahead) / (_LOOKAHEAD * alpha), 2.0))
             if unknown <= tolerance or self.n_iter >= self._max_iter:
-                return max(known, unknown)
-            gram.fetch_most_wanted(np.abs(self._gradient))
+                return
+            pulls = np.abs(self._gradient)
+            gram.wish_for(np.where(pulls > alpha, 3 + pulls / pulls.max(), 0.0))
+            gram.fetch_most_wanted()

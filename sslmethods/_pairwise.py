@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from sslmethods._base import PartlyLabeledRegressor
 from sslmethods._convergence import warn_once
 from sslmethods._features import ProductFeatures
+from sslmethods._lasso_path import TOL
 from sslmethods._pairwise_lasso import PairwiseLassoPath
 from sslmethods._pruning import inverse_covariance
 from sslmethods._sample import check_features, check_sample
@@ -61,9 +62,9 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
             else:
                 path = PairwiseLassoPath(rows, outcome, self.interaction_penalty)
                 for alpha in path.alpha_max * _GRID[path.alpha_max * _GRID > self.alpha]:
-                    path.solve(alpha, searching=True)
+                    path.solve(alpha)
                 self.alpha_ = float(self.alpha)
-                self.terms_, self.term_coef_ = path.solve(self.alpha_)
+                self.terms_, self.term_coef_ = path.solve(self.alpha_, TOL)
         fit = ProductFeatures(rows, self.terms_) @ self.term_coef_
         self.intercept_ = float(np.mean(outcome - fit))
         return self
@@ -90,7 +91,7 @@ def select_terms(X: Floats, y: Floats, ratio: float = 1.4) -> tuple[Indices, Flo
         return best
     lowest, waited = 0.0, 0
     for alpha in path.alpha_max * _GRID:
-        factors, _ = path.solve(alpha, searching=True)
+        factors, _ = path.solve(alpha)
         if len(factors) > max(n / 2, 1):
             break
         is_product = (factors[:, 1] >= 0) & (factors[:, 0] != factors[:, 1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from sslmethods._features import ProductFeatures
 from sslmethods._gram import FoldedGram
-from sslmethods._lasso_path import LassoPath
+from sslmethods._lasso_path import SEARCH_TOL, LassoPath
 from sslmethods._typing import Floats, Indices
 
 _BLOCK_COLUMNS = 200
@@ -27,13 +27,15 @@ class PairwiseLassoPath:
         self._candidates, pulls = self._strongest(y - y.mean())
         self.alpha_max = float(pulls.max())
 
-    def solve(self, alpha: float, *, searching: bool = False) -> tuple[Indices, Floats]:
+    def solve(self, alpha: float, tol: float = SEARCH_TOL) -> tuple[Indices, Floats]:
         """Return the factors of the selected terms and their coefficients."""
         working = np.union1d(self._active, self._candidates)
         while True:
             terms = self._terms(working)
-            problem = FoldedGram(terms).problem(self._y)
-            coef = LassoPath(problem).solve(alpha, searching=searching)
+            gram = FoldedGram(terms)
+            gram.fetch(np.arange(len(working)))
+            problem = gram.problem(self._y)
+            coef = LassoPath(problem).solve(alpha, tol)
             self._active = working[coef != 0]
             residuals = self._y - terms @ coef - problem.intercept(coef)
             self._candidates, pulls = self._strongest(residuals, len(working))

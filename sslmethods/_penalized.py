@@ -1,26 +1,19 @@
-"""The step common to the lasso and Dantzig estimators: regress a target at a given or tuned alpha."""
+"""The step common to the lasso and Dantzig estimators: regress at a given or a tuned alpha."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sslmethods._base import SparseLinearModel
 from sslmethods._cross_validation import Path, default_alphas, search
 from sslmethods._dantzig_path import DantzigPath
-from sslmethods._folds import Stream, stratified_folds
+from sslmethods._exact_lasso import exact_lasso
+from sslmethods._folds import validation_folds
 from sslmethods._gram import FoldedGram, Problem
 from sslmethods._lasso_path import LassoPath
 from sslmethods._sample import Sample
 from sslmethods._typing import Floats
-
-
-def validation_gram(
-    sample: Sample, cv: int, seed: int, weights: Floats | None = None
-) -> FoldedGram:
-    if cv > sample.labeled.sum():
-        raise ValueError(f"cv={cv} is more than the {sample.labeled.sum()} labelled rows.")
-    folds = stratified_folds(sample.labeled, cv, seed, Stream.VALIDATION)
-    return FoldedGram(sample.X, folds, weights)
 
 
 class PenalizedModel(SparseLinearModel):
@@ -32,29 +25,31 @@ class PenalizedModel(SparseLinearModel):
     tol: float
     max_iter: int
 
-    def _path(self, problem: Problem) -> Path:
-        return LassoPath(problem, self.tol, self.max_iter)
+    _rough_search = True
 
     def _regress(
         self, sample: Sample, target: Floats, seed: int, weights: Floats | None = None
     ) -> None:
+        folds = validation_folds(sample.labeled, self.cv, seed) if self.alpha is None else None
+        gram = FoldedGram(sample.X, folds, weights, rough=self._rough_search)
+        *fold_problems, whole = gram.fold_problems(target)
+        self._validation = None
         if self.alpha is not None:
-            path = self._path(FoldedGram(sample.X, weights=weights).problem(target))
-            self.alpha_ = float(self.alpha)
-            self.alphas_, self.cv_errors_ = np.empty(0), np.empty(0)
+            self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
         else:
-            gram = validation_gram(sample, self.cv, seed, weights)
-            *fold_paths, path = map(self._path, gram.fold_problems(target))
-            alphas = default_alphas(path.alpha_max) if self.alphas is None else self._given_alphas()
-            result = search(fold_paths, target, alphas, stop_early=self.alphas is None)
+            alphas = default_alphas(whole, target) if self.alphas is None else self._given_alphas()
+            paths = [self._path(problem) for problem in fold_problems]
+            result = search(paths, target, alphas, stop_early=self.alphas is None)
             self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
-        self._finish(path)
+            self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]))
+        self._finish(whole, target)
 
-    def _finish(self, path: Path) -> None:
-        self.coef_ = path.solve(self.alpha_)
-        self.intercept_ = path.problem.intercept(self.coef_)
-        if isinstance(path, LassoPath):
-            self.n_iter_ = max(path.n_iter, 1)
+    def _path(self, problem: Problem) -> Path:
+        return LassoPath(problem, max_iter=self.max_iter)
+
+    def _finish(self, problem: Problem, target: Floats) -> None:
+        fit = exact_lasso(problem, target, self.alpha_, tol=self.tol, max_iter=self.max_iter)
+        self.coef_, self.intercept_, self.n_iter_ = fit.coef, fit.intercept, fit.n_iter
 
     def _given_alphas(self) -> Floats:
         alphas = np.asarray(self.alphas, dtype=np.float64)
@@ -64,5 +59,11 @@ class PenalizedModel(SparseLinearModel):
 
 
 class DantzigModel(PenalizedModel):
+    _rough_search = False
+
     def _path(self, problem: Problem) -> Path:
         return DantzigPath(problem)
+
+    def _finish(self, problem: Problem, target: Floats) -> None:
+        self.coef_ = DantzigPath(problem).solve(self.alpha_)
+        self.intercept_ = problem.intercept(self.coef_)

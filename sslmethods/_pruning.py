@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sslmethods._exact_lasso import Solution
 from sslmethods._features import expand, select_columns
-from sslmethods._gram import ALL_ROWS, Problem
+from sslmethods._gram import ALL_ROWS, FoldedGram, Problem
 from sslmethods._typing import Floats, Indices
 
 _BLOCK_ROWS = 8192
@@ -16,21 +17,27 @@ def thresholds(p: int) -> Floats:
 
 def prune(
     problem: Problem, target: Floats, coef: Floats, cutoffs: Floats, n_labeled: int
-) -> list[Floats]:
+) -> list[Solution]:
     """For each increasing cut-off, least squares on the terms of ``coef`` whose |t| passes it."""
-    strength = np.abs(coef) * np.sqrt(problem.gram.variances[problem.fold])
+    whole, fold = problem.gram, problem.fold
+    strength = np.abs(coef) * np.sqrt(whole.variances[fold])
     # Residuals say nothing about the noise once the terms approach the labels in number.
-    support = np.argsort(-strength, kind="stable")[: min(np.count_nonzero(coef), n_labeled // 2)]
-    values, t = _least_squares(problem, target, support, n_labeled)
+    terms = np.argsort(-strength, kind="stable")[: min(np.count_nonzero(strength), n_labeled // 2)]
+    rows = np.concatenate([rows for k, rows in enumerate(whole.fold_rows) if k != fold])
+    gram = FoldedGram(select_columns(whole.X, terms)[rows], weights=whole.weights[rows])
+    problem, target = gram.problem(target[rows]), target[rows]
+
+    kept = np.flatnonzero(gram.variances[ALL_ROWS])
+    values, t = _least_squares(problem, target, kept, n_labeled)
     refits = []
     for cutoff in cutoffs:
         while n_weak := int((t < cutoff).sum()):
             # Not all at once: of two terms that mask each other, one should stay.
-            support = support[np.argsort(t, kind="stable")[max(1, n_weak // 3) :]]
-            values, t = _least_squares(problem, target, support, n_labeled)
+            kept = kept[np.argsort(t, kind="stable")[max(1, n_weak // 3) :]]
+            values, t = _least_squares(problem, target, kept, n_labeled)
         refit = np.zeros_like(coef)
-        refit[support] = values
-        refits.append(refit)
+        refit[terms[kept]] = values
+        refits.append(Solution(refit, problem.intercept(refit[terms])))
     return refits
 
 
@@ -47,22 +54,17 @@ def _least_squares(
 
     The sandwich alone trusts a term that a few extreme rows fit exactly.
     """
-    if not len(support):
-        return np.empty(0), np.empty(0)
-    gram, fold = problem.gram, problem.fold
+    gram = problem.gram
     inverse = inverse_covariance(problem.covariance(support)[:, support])
     values = inverse @ problem.xi[support]
-    rows = np.concatenate(
-        [rows for k, rows in enumerate(gram.fold_rows) if fold == ALL_ROWS or k != fold]
-    )
-    X, mass = select_columns(gram.X, support), gram.weights[rows].sum()
+    X = select_columns(gram.X, support)
     sandwich, noise = np.zeros(len(support)), 0.0
-    for start in range(0, len(rows), _BLOCK_ROWS):
-        chunk = rows[start : start + _BLOCK_ROWS]
-        block = expand(X, chunk, gram.means[fold, support])
-        residuals = (target[chunk] - problem.target_mean - block @ values) * gram.weights[chunk]
+    for start in range(0, len(X), _BLOCK_ROWS):
+        rows = np.arange(start, min(start + _BLOCK_ROWS, len(X)))
+        block = expand(X, rows, gram.means[ALL_ROWS, support])
+        residuals = (target[rows] - problem.target_mean - block @ values) * gram.weights[rows]
         sandwich += residuals**2 @ (block @ inverse) ** 2
         noise += residuals @ residuals
     inflation = n_labeled / max(n_labeled - len(support) - 1, 1)
-    variances = np.maximum(sandwich, noise * np.diag(inverse)) * inflation / mass**2
-    return values, np.abs(values) / np.sqrt(np.maximum(variances, np.finfo(float).tiny))
+    variances = np.maximum(sandwich, noise * np.diag(inverse)) * inflation / gram.weights.sum() ** 2
+    return values, np.abs(values) / np.sqrt(np.maximum(variances, 1e-300))

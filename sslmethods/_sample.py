@@ -18,13 +18,11 @@ MIN_LABELED = 10
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Rows with and without an outcome; ``propensity`` is the chance of having one."""
+class Labels:
+    """An outcome that is NaN where unknown; ``propensity`` is each row's chance of having one."""
 
-    X: ProductFeatures
     y: Floats
-    propensity: Floats | None = None
-    names: np.ndarray | None = None
+    propensity: Floats | None
 
     @cached_property
     def labeled(self) -> Mask:
@@ -44,15 +42,33 @@ class Sample:
         """Weights for a fit on the labelled rows alone, where they are not all equal."""
         return None if self.propensity is None else self.label_weights
 
+    def labels_of(self, rows: Mask) -> Labels:
+        return Labels(self.y[rows], None if self.propensity is None else self.propensity[rows])
+
+
+@dataclass(frozen=True)
+class Sample(Labels):
+    """Labels with their rows and, where X had them, its column names."""
+
+    X: ProductFeatures
+    names: np.ndarray | None
+
     def labeled_only(self) -> Sample:
-        rows = self.labeled
-        propensity = None if self.propensity is None else self.propensity[rows]
-        return Sample(self.X[rows], self.y[rows], propensity, self.names)
+        if self.labeled.all():
+            return self
+        labels = self.labels_of(self.labeled)
+        return Sample(labels.y, labels.propensity, self.X[self.labeled], self.names)
 
     def columns_for_h(self, h_features: Any) -> Floats:
         """Expand the columns given by position, name, mask or slice."""
         if h_features is None:
-            return self.X.toarray()
+            # Products add nothing that h could not work out from their factors.
+            has_products = (self.X.factors[:, 1] >= 0).any()
+            return (
+                self.X.base[:, np.setdiff1d(self.X.factors, -1)]
+                if has_products
+                else self.X.toarray()
+            )
         p = self.X.shape[1]
         if not isinstance(h_features, slice):
             h_features = np.atleast_1d(np.asarray(h_features))
@@ -119,4 +135,4 @@ def check_sample(
         propensity = np.array(propensity, dtype=np.float64)
         if propensity.shape != outcome.shape or not ((propensity > 0) & (propensity <= 1)).all():
             raise ValueError("propensity must give each row of X a probability in (0, 1].")
-    return Sample(features, outcome, propensity, getattr(estimator, "feature_names_in_", None))
+    return Sample(outcome, propensity, features, getattr(estimator, "feature_names_in_", None))

@@ -75,7 +75,7 @@ class SemiSupervisedLasso(CrossFittedModel):
     h : regressor, optional
         The model of E[y | x]; by default a random forest.
     h_features : positions, names, mask or slice, optional
-        The columns that h sees, as an array; by default all.
+        The columns that h sees, as an array; by default all, or the base of a `ProductFeatures`.
     n_folds : int
         The number of cross-fitting folds.
     split_ratio : float, optional

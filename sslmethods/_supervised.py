@@ -6,10 +6,12 @@ import numpy as np
 
 from sslmethods._base import SparseLinearModel
 from sslmethods._cross_validation import Search, default_alphas, held_out_predictions, search
-from sslmethods._gram import Problem
+from sslmethods._exact_lasso import exact_lasso
+from sslmethods._folds import validation_folds
+from sslmethods._gram import FoldedGram, Problem
 from sslmethods._intervals import IntervalsMixin
 from sslmethods._lasso_path import MAX_ITER, TOL, LassoPath
-from sslmethods._penalized import DantzigModel, PenalizedModel, validation_gram
+from sslmethods._penalized import DantzigModel, PenalizedModel
 from sslmethods._pruning import prune, thresholds
 from sslmethods._sample import Sample
 from sslmethods._typing import Floats, Seed
@@ -115,16 +117,16 @@ class SupervisedElasticNet(SparseLinearModel):
         labeled = sample.labeled_only()
         unit = float(labeled.y.std()) or 1.0
         y = labeled.y / unit
-        problems = validation_gram(labeled, self.cv, seed, labeled.row_weights).fold_problems(y)
-        fits = []
+        *fold_problems, whole = _validation_gram(labeled, self.cv, seed).fold_problems(y)
+        alphas, fits = default_alphas(whole, y), []
         for ratio in _L1_RATIOS:
-            *fold_paths, path = (LassoPath(problem, l1_ratio=ratio) for problem in problems)
-            result = search(fold_paths, y, default_alphas(path.alpha_max), stop_early=True)
-            fits.append((result.errors.min(), ratio, result.alpha, path))
-        _, self.l1_ratio_, alpha, path = min(fits, key=lambda fit: fit[0])
-        coef = path.solve(alpha)
-        self.coef_, self.intercept_ = coef * unit, path.problem.intercept(coef) * unit
-        self.alpha_ = alpha * self.l1_ratio_ * unit
+            paths = [LassoPath(problem, ridge_per_alpha=1 / ratio - 1) for problem in fold_problems]
+            result = search(paths, y, alphas, stop_early=True)
+            fits.append((result.errors.min(), ratio, result.alpha))
+        _, self.l1_ratio_, alpha = min(fits, key=lambda fit: fit[0])
+        fit = exact_lasso(whole, y, alpha, ridge=alpha * (1 / self.l1_ratio_ - 1))
+        self.coef_, self.intercept_ = fit.coef * unit, fit.intercept * unit
+        self.alpha_ = alpha * unit
 
 
 class RefittedLasso(SparseLinearModel):
@@ -154,15 +156,20 @@ class RefittedLasso(SparseLinearModel):
         ]
         best = int(np.argmin(errors))
         self.alpha_, self.threshold_ = result.alpha, float(cutoffs[best])
-        self.coef_ = prune(whole, y, LassoPath(whole).solve(self.alpha_), cutoffs, len(y))[best]
-        self.intercept_ = whole.intercept(self.coef_)
+        fit = prune(whole, y, exact_lasso(whole, y, self.alpha_).coef, cutoffs, len(y))[best]
+        self.coef_, self.intercept_ = fit.coef, fit.intercept
 
 
 def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[Problem], Search]:
     """Cross-validate as `SupervisedLasso` does; the last problem is that of all labelled rows."""
-    problems = validation_gram(labeled, cv, seed, labeled.row_weights).fold_problems(labeled.y)
-    *fold_paths, path = map(LassoPath, problems)
-    return problems, search(fold_paths, labeled.y, default_alphas(path.alpha_max), stop_early=True)
+    problems = _validation_gram(labeled, cv, seed).fold_problems(labeled.y)
+    paths, alphas = [*map(LassoPath, problems[:-1])], default_alphas(problems[-1], labeled.y)
+    return problems, search(paths, labeled.y, alphas, stop_early=True)
+
+
+def _validation_gram(labeled: Sample, cv: int, seed: int) -> FoldedGram:
+    folds = validation_folds(labeled.labeled, cv, seed)
+    return FoldedGram(labeled.X, folds, labeled.row_weights, rough=True)
 
 
 def prune_folds(
@@ -174,4 +181,4 @@ def prune_folds(
         prune(problem, target, coef, cutoffs, n_training)
         for problem, target, coef in zip(problems, targets, result.coefs[result.best], strict=True)
     ]
-    return [list(coefs) for coefs in zip(*refits, strict=True)]
+    return [[fit.coef for fit in fits] for fits in zip(*refits, strict=True)]

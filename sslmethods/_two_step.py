@@ -9,10 +9,11 @@ from sklearn.frozen import FrozenEstimator
 
 from sslmethods._additive import SparseAdditiveRegressor
 from sslmethods._base import SparseLinearModel, fit_nested
+from sslmethods._exact_lasso import exact_lasso
 from sslmethods._features import select_columns
 from sslmethods._gram import FoldedGram
 from sslmethods._intervals import IntervalsMixin
-from sslmethods._lasso_path import MAX_ITER, TOL, LassoPath
+from sslmethods._lasso_path import MAX_ITER, TOL
 from sslmethods._pairwise import PairwiseInteractionRegressor
 from sslmethods._sample import Sample
 from sslmethods._semi_supervised import SemiSupervisedLasso
@@ -52,11 +53,12 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
         self.alpha_ = float(other.alpha_ if self.alpha is None else self.alpha)
         support = np.flatnonzero((self.coef_ != 0) | (other.coef_ != 0))
         gram = FoldedGram(select_columns(sample.X, support), weights=weights)
-        problem = gram.problem(target - sample.X @ self.coef_)
-        path = LassoPath(problem, self.tol, self.max_iter)
-        correction = path.solve(self.alpha_)
-        self.coef_[support] += correction
-        self.intercept_, self.n_iter_ = problem.intercept(correction), max(path.n_iter, 1)
+        residuals = target - sample.X @ self.coef_
+        step = exact_lasso(
+            gram.problem(residuals), residuals, self.alpha_, tol=self.tol, max_iter=self.max_iter
+        )
+        self.coef_[support] += step.coef
+        self.intercept_, self.n_iter_ = step.intercept, step.n_iter
 
     def _adopt_h(self, sample: Sample, source: Any) -> None:
         for name in _FROM_H:
