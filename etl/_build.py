@@ -7,6 +7,7 @@ from etl._database import connect
 from etl._extract import inspect_extract
 from etl._pipeline import cohort_from_events
 from etl._settings import CohortSettings
+from etl._wide import cohort_from_table
 
 
 def build_cohort(
@@ -27,4 +28,6 @@ def build_cohort(
     extract = inspect_extract(path, settings)
     extract.check()
     with connect(scratch, memory_limit, threads) as database:
+        if extract.source == "table":
+            return cohort_from_table(database, extract, settings)
         return cohort_from_events(database, extract, settings, progress)

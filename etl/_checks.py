@@ -8,7 +8,7 @@ import polars as pl
 
 from etl._cohort import AUDIT_SCHEMA
 from etl._database import Database, sql
-from etl._dictionary import Entry, words
+from etl._dictionary import words
 from etl._errors import InputError, counted, listing
 from etl._extract import Extract
 from etl._selection import Measured
@@ -128,9 +128,15 @@ def audit_values(
         audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
         outside = rows.get(8, 0) + rows.get(9, 0)
         if outside > rows.get(0, 0):
+            share, entry = outside / (outside + rows.get(0, 0)), variable.entry
             findings.warnings.append(
-                other_unit_warning(variable.name, outside, outside + rows.get(0, 0), variable.entry)
-                + f" They were dropped. Set convert or range under [cohort.variables.{variable.name}]."
+                f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
+                f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
+            )
+        if rows.get(6, 0) > outside + rows.get(0, 0):
+            findings.warnings.append(
+                f"Most rows of {variable.name} in the window hold no number and were dropped. "
+                "Check its codes, and that results are not written with their unit."
             )
         if unknown := group["unknown_unit_count"].sum():
             findings.warnings.append(
@@ -148,12 +154,11 @@ def audit_values(
     return pl.DataFrame(audit, AUDIT_SCHEMA, orient="row")
 
 
-def other_unit_warning(name: str, outside: int, total: int, entry: Entry) -> str:
-    low, high = entry.range
-    limits = f"{low:g} to {high:g} {entry.unit}".strip()
+def other_unit_warning(name: str, share: float, limits: tuple[float, float], unit: str) -> str:
+    span = f"{limits[0]:g} to {limits[1]:g} {unit}".strip()
     return (
-        f"Most values of {name} ({outside / total:.0%}) are outside its range of {limits}: they "
-        "are probably in another unit."
+        f"Most values of {name} ({share:.0%}) are outside its range of {span}: they are probably "
+        "in another unit."
     )
 
 

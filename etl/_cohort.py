@@ -6,11 +6,26 @@ from typing import Literal
 
 import polars as pl
 
+from etl._settings import ADULT_AGE, CohortSettings
 from etl._storage import read_metadata, replacing, write_metadata
 
 Kind = Literal["biomarker", "linear", "indicator", "category"]
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
 AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
+LAST_STEP = "Outcome observed"
+
+
+def attrition_steps(settings: CohortSettings) -> dict[str, str]:
+    """Return the wording of each column of sql/cohort/attrition.sql."""
+    min_age = ADULT_AGE if settings.min_age is None else settings.min_age
+    return {
+        "all_stays": "All ICU stays",
+        "first_stays": "First stay of each patient",
+        "old_enough": f"Age {min_age:g} or more",
+        "ended": "End of stay known",
+        "long_enough": f"Stay of {settings.min_stay_hours:g} h or more",
+        "survived": "Alive at end of stay",
+    }
 
 
 @dataclass(frozen=True)

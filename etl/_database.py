@@ -102,6 +102,9 @@ def connect(
         database.run("SET temp_directory = ?", folder)
         database.run("SET enable_progress_bar = false")
         database.run("SET TimeZone = 'UTC'")
+        # A stream has no row count, so the planner would take it for the small side of a join and
+        # hold it in memory. Our joins name the large side first.
+        database.run("SET disabled_optimizers = 'join_order,build_side_probe_side'")
         if threads:
             database.run("SET threads = ?", threads)
         database.set(missing_values=[""])

@@ -21,6 +21,13 @@ class Opened:
     table: Table
     columns: dict[str, int | None]
 
+    def has(self, key: str) -> bool:
+        return self.columns[key] is not None
+
+    def header(self, key: str) -> str:
+        index = self.columns[key]
+        return key if index is None else self.table.columns[index]
+
 
 @dataclass(eq=False)
 class Extract:

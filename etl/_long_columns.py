@@ -1,5 +1,7 @@
 """Finds the long format's columns: by the study file, or else by their usual names."""
 
+from collections.abc import Sequence
+
 from etl._errors import InputError, listing
 from etl._settings import EventsSettings, LongSettings, StaysSettings
 from etl._tables import Table
@@ -15,7 +17,7 @@ _STAYS = _IDS | {
     "outtime": "outtime out_time icu_outtime end_time end discharge_time",
     "age": "age age_years",
     "birth_date": "birth_date dob date_of_birth birthdate",
-    "sex": "sex gender",
+    "sex": "sex gender male",
     "emergency": "emergency admission_type",
     "death_time": "death_time deathtime",
     "died": "died icu_death died_in_icu",
@@ -56,7 +58,7 @@ def _map(
     role: str,
     named: StaysSettings | EventsSettings,
     usual: dict[str, str],
-    needed: list[tuple[str, ...]],
+    needed: Sequence[tuple[str, ...]],
 ) -> tuple[Columns, list[str]]:
     columns: Columns = dict.fromkeys(usual)
     faults = []

@@ -10,10 +10,11 @@ import polars as pl
 from tqdm import tqdm
 
 from etl import _checks
-from etl._cohort import ATTRITION_SCHEMA, Cohort
+from etl._cohort import ATTRITION_SCHEMA, LAST_STEP, Cohort, attrition_steps
 from etl._database import SQL_FOLDER, Database, first_line, sql
 from etl._errors import InputError, listing
 from etl._extract import Extract
+from etl._long import finish_stays, prepare_long
 from etl._selection import Measured, items_frame, origin_of, select_variables, units_frame
 from etl._settings import CohortSettings
 from etl._sources import SOURCES, Source
@@ -28,22 +29,23 @@ def cohort_from_events(
 ) -> Cohort:
     source = SOURCES[extract.source]
     findings = _checks.Findings()
-    selected = select_variables(source, settings)
-    if source.name == "long":
-        from etl._long import prepare_long
-
-        source, selected = prepare_long(database, extract, settings, findings)
-    _store_dictionary(database, source, selected)
-    size = sum(opened.table.size for opened in extract._tables.values())
+    passes = 2 if source.name == "long" else 1
+    size = passes * sum(opened.table.size for opened in extract._tables.values())
     with (
         tqdm(total=size, desc="Reading", unit="B", unit_scale=True, disable=not progress) as bar,
         _naming_bad_values(extract),
     ):
+        if source.name == "long":
+            source, selected = prepare_long(database, extract, settings, findings, bar.update)
+        else:
+            selected = select_variables(source, settings)
+        _store_dictionary(database, source, selected)
         _load_small_tables(database, extract, source, bar.update)
         attrition = _select_patients(database, source, settings, findings)
         _checks.check_labels(database, source, selected, findings)
         _require_outcome_rows(database, extract, source, selected[0])
         summaries = _summarise(database, extract, source, selected, bar.update)
+        bar.update(size - bar.n)
 
     statics = [static for static in source.statics if static.name not in settings.drop]
     patients = database.frame("SELECT * EXCLUDE (sequence) FROM patients ORDER BY position")
@@ -56,7 +58,7 @@ def cohort_from_events(
         raise _checks.no_valid_outcome(selected[0], audit)
     _checks.check_coverage(table, patients["charting_system"], selected, findings)
     _checks.check_tables(extract, findings)
-    attrition.append(("Outcome observed", table.get_column(outcome).count()))
+    attrition.append((LAST_STEP, table.get_column(outcome).count()))
     if extract.synthetic:
         source = replace(
             source,
@@ -136,20 +138,14 @@ def _select_patients(
         window=settings.window,
         censored=settings.censored,
     )
-    if source.name != "long":
-        database.store("stays", sql(f"staging/{source.name}/stays"))
+    database.store("stays", sql(f"staging/{source.name}/stays"))
+    if source.name == "long":
+        finish_stays(database, findings)
     database.store("criteria", sql("cohort/criteria"))
     _checks.check_stays(database, source, skipped, findings)
     database.store("patients", sql("cohort/patients"))
 
-    steps = {
-        "all_stays": "All ICU stays",
-        "first_stays": "First stay of each patient",
-        "old_enough": f"Age {16 if min_age is None else min_age:g} or more",
-        "ended": "End of stay known",
-        "long_enough": f"Stay of {settings.min_stay_hours:g} h or more",
-        "survived": "Alive at end of stay",
-    }
+    steps = attrition_steps(settings)
     counts = database.record(sql("cohort/attrition"))
     if not counts["survived"]:
         path = listing(f"{step}: {counts[key]:,}" for key, step in steps.items())

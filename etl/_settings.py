@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 # Sums are kept in 64-bit integers so that they do not depend on the order of rows.
 LARGEST_VALUE = 1e15
+ADULT_AGE = 16
 
 
 def _number_as_text(value: Any) -> Any:

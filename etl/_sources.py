@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from etl._cohort import Variable
+from etl._settings import ADULT_AGE
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Source:
     # The staging folder with the events_<table>.sql files, where it is another source's.
     events_from: str | None = None
     statics: tuple[Variable, ...] = (AGE, MALE, EMERGENCY)
-    min_age: float | None = 16
+    min_age: float | None = ADULT_AGE
     # Columns of cohort/attrition.sql whose criterion this source cannot support.
     unsupported: frozenset[str] = frozenset()
     summaries: dict[str, tuple[str, ...]] = field(default_factory=dict)

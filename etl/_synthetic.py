@@ -49,13 +49,10 @@ def write_synthetic_extract(
 def mark_as_synthetic(directory: Path) -> None:
     """Write the marker first, and never into a folder that might hold real data."""
     marker = directory / SYNTHETIC_MARKER
-    if not marker.is_file() and directory.exists():
-        if directory.is_file() or any(
-            not path.name.startswith(".") for path in directory.iterdir()
-        ):
-            raise InputError(
-                f"{directory} is not empty and is not a synthetic extract. Name a new folder."
-            )
+    if not marker.is_file() and (directory.is_file() or any(directory.glob("[!.]*"))):
+        raise InputError(
+            f"{directory} is not empty and is not a synthetic extract. Name a new folder."
+        )
     with replacing(marker) as partial:
         partial.write_text(
             "These tables are synthetic. ehrssl made them, and they describe no real patient.\n"

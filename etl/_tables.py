@@ -92,6 +92,7 @@ class StreamedTable(Table):
     """Delimited text that a thread prepares while DuckDB parses it."""
 
     header_lines = 0
+    nulls: tuple[str, ...] = ("",)
 
     @abstractmethod
     def body(self, on_read: OnRead) -> Iterator[bytes]:
@@ -109,7 +110,7 @@ class StreamedTable(Table):
             yield (
                 f"read_csv({_literal(path)}, auto_detect = false, header = false, "
                 f"delim = {_literal(self.delimiter or ',')}, quote = '\"', escape = '\"', "
-                f"new_line = '\\n', compression = 'none', nullstr = ['', 'NA', 'NULL'], "
+                f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
                 f"buffer_size = {8 * CHUNK_BYTES}, columns = {{{columns}}})"
             )
 
@@ -118,6 +119,8 @@ class TextTable(StreamedTable):
     def __init__(self, path: Path, reading: ReadingSettings, *, tolerant: bool) -> None:
         self._stream = Utf8Stream(path, reading.encoding)
         self._tolerant = tolerant
+        if not tolerant:
+            self.nulls = ("", "NA", "NULL")  # as R and database tools write them
         head, is_whole = b"", True
         for chunk in self._stream.chunks():
             if head.count(b"\n") > SAMPLE_ROWS or len(head) > 16 * CHUNK_BYTES:

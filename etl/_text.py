@@ -1,6 +1,7 @@
 """Turns a text file, however it was saved, into a stream of UTF-8 with plain line ends."""
 
 import codecs
+import gzip
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from etl._errors import InputError
 
 CHUNK_BYTES = 1 << 20
 FALLBACK_ENCODING = "cp1252"
-GZIP_ERRORS = (EOFError, igzip.BadGzipFile, isal_zlib.error)
+_GZIP_ERRORS: tuple[type[Exception], ...] = (EOFError, gzip.BadGzipFile, isal_zlib.error)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +40,7 @@ def inflated_chunks(path: Path, on_read: Callable[[int], object] = int) -> Itera
                 on_read(file.tell() - done)
                 done = file.tell()
                 yield chunk
-    except GZIP_ERRORS as error:
+    except _GZIP_ERRORS as error:
         raise damaged(path, error) from None
     except OSError as error:
         raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None

@@ -1,24 +1,24 @@
 -- Reads numbers, flags, ids and times as people spell them. Each macro takes text or a typed value.
 
-CREATE MACRO tidy(raw) AS nullif(trim(cast(raw AS VARCHAR), e' \t\n' || chr(160)), '');
+CREATE MACRO tidy(raw) AS nullif(trim(replace(cast(raw AS VARCHAR), chr(9), ' ')), '');
 
 CREATE MACRO folded(raw) AS lower(tidy(raw));
 
-CREATE MACRO is_missing(raw) AS
-coalesce(list_contains(getvariable('missing_values'), folded(raw)), TRUE);
-
-CREATE MACRO present(raw) AS if(is_missing(raw), NULL, tidy(raw));
+CREATE MACRO present(raw) AS
+if(list_contains(getvariable('missing_values'), folded(raw)), NULL, tidy(raw));
 
 -- A tool that met an empty cell may have written the id 17 as 17.0.
 CREATE MACRO to_id(raw) AS regexp_replace(present(raw), '^(\d+)[.,]0+$', '\1');
 
-CREATE MACRO to_flag(raw) AS CASE
-    WHEN to_id(folded(raw)) IN ('1', 'true', 't', 'yes', 'y') THEN TRUE
-    WHEN to_id(folded(raw)) IN ('0', 'false', 'f', 'no', 'n') THEN FALSE
+CREATE MACRO to_code(raw) AS lower(to_id(raw));
+
+-- NULL for a value that is in neither list.
+CREATE MACRO to_flag(raw, yes, no) AS CASE
+    WHEN list_contains(yes, to_code(raw)) THEN TRUE
+    WHEN list_contains(no, to_code(raw)) THEN FALSE
 END;
 
-CREATE MACRO unit_key(raw) AS
-replace(translate(lower(replace(tidy(raw), ' ', '')), 'µμ', 'uu'), 'mc', 'u');
+CREATE MACRO unit_key(raw) AS lower(replace(raw, ' ', ''));
 
 CREATE MACRO is_censored(raw) AS
 coalesce(regexp_matches(folded(raw), '^([<>≤≥]|(less|greater) than)'), FALSE);
@@ -57,6 +57,11 @@ CREATE MACRO to_number(raw, mark) AS if(
     read_bare(bare_number(raw), mark)
 );
 
+-- "> 89" and "90+" hide an age of 90 or more.
+CREATE MACRO to_age(raw, mark) AS if(
+    regexp_full_match(tidy(raw), '> ?89|(>=?|≥) ?90|90 ?\+'), 90, to_number(raw, mark)
+);
+
 CREATE MACRO has_utc_offset(raw) AS
 regexp_matches(folded(raw), ':\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$');
 
@@ -81,7 +86,7 @@ CREATE MACRO to_time(raw, formats, seconds_per_unit, mark) AS CASE
         THEN make_timestamp(try_cast(to_number(raw, mark) * seconds_per_unit * 1e6 AS BIGINT))
     WHEN regexp_full_match(cast(raw AS VARCHAR), '\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:[\d.]+)?)?')
         THEN try_cast(raw AS TIMESTAMP)
-    WHEN has_utc_offset(raw) AND regexp_matches(tidy(raw), '^\d{4}')
+    WHEN has_utc_offset(raw)
         THEN make_timestamp(epoch_us(try_cast(
             regexp_replace(upper(tidy(raw)), '([ T]\d\d:\d\d)(Z|[+-]| )', '\1:00\2') AS TIMESTAMPTZ
         )))

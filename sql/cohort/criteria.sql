@@ -13,7 +13,7 @@ WITH flags AS (
             epoch(outtime) - epoch(intime) >= 3600 * coalesce(getvariable('min_stay_hours'), 0),
             FALSE
         ) AS is_long_enough,
-        NOT (coalesce(died, FALSE) AND getvariable('exclude_deaths')) AS survived
+        died IS NOT TRUE OR NOT getvariable('exclude_deaths') AS survived
     FROM stays
 )
 

@@ -1,7 +1,7 @@
 -- One row: counts of stays that deserve a word to the user.
 SELECT
     count(*) FILTER (WHERE patient_id IS NULL) AS without_patient,
-    count(stay_id) - count(DISTINCT (patient_id, stay_id)) FILTER (
+    count(stay_id) - count(DISTINCT row(patient_id, stay_id)) FILTER (
         WHERE stay_id IS NOT NULL
     ) AS repeated,
     count(*) FILTER (WHERE intime IS NULL) AS without_start,

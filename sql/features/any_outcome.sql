@@ -3,4 +3,4 @@ SELECT events.code
 FROM events
 INNER JOIN items ON events.code = items.code
 WHERE items.variable = 0 AND events.value IS NOT NULL
-LIMIT 1
+LIMIT 1  -- noqa: AM09

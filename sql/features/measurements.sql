@@ -18,14 +18,11 @@ WITH matched AS (
         events.time BETWEEN patients.window_start AND patients.window_end AS in_window,
         events.value * coalesce(items.code_factor, units.factor, 1)
         + coalesce(items.code_offset, units.shift, 0) AS scaled,
-        items.checks_unit AND units.factor IS NULL AND events.unit != '' AS unit_is_unknown
+        items.checks_unit AND units.factor IS NULL AS unit_is_unknown
     FROM events
     INNER JOIN items ON events.code = items.code
     LEFT JOIN patients ON events.record_id = patients.record_id
-    LEFT JOIN units
-        ON
-            items.variable = units.variable
-            AND if(events.unit IS NULL, NULL, unit_key(events.unit)) = units.unit
+    LEFT JOIN units ON items.variable = units.variable AND unit_key(events.unit) = units.unit
 ),
 
 converted AS (
@@ -43,7 +40,7 @@ SELECT
     time,
     value,
     censored,
-    if(unit_is_unknown, tidy(unit), NULL) AS unknown_unit,
+    if(unit_is_unknown, nullif(trim(unit), ''), NULL) AS unknown_unit,
     CASE
         WHEN position IS NULL THEN 1
         WHEN time IS NULL THEN 2

@@ -26,11 +26,11 @@ SELECT
     (
         cast(sum(cast(trunc(valid) AS BIGINT)) AS DOUBLE)
         + cast(sum(cast((valid - trunc(valid)) * pow(2, 62) AS BIGINT)) AS DOUBLE) / pow(2, 62)
-    ) / count(*) AS "mean",
-    min(valid) AS "min",
-    max(valid) AS "max",
-    median(valid) AS "median",
-    struct_extract(min({ 'time': time, 'value': valid }), 'value') AS "first",
-    struct_extract(max({ 'time': time, 'value': valid }), 'value') AS "last"
+    ) / count(*) AS mean,
+    min(valid) AS min,
+    max(valid) AS max,
+    median(valid) AS median,
+    struct_extract(min({ 'time': time, 'value': valid }), 'value') AS first,
+    struct_extract(max({ 'time': time, 'value': valid }), 'value') AS last
 FROM grouped
 GROUP BY variable, verdict, patient

@@ -3,7 +3,7 @@
 WITH patient AS (
     SELECT
         *,
-        if(is_censored(age), 90, to_number(age, '.')) AS years
+        to_age(age, '.') AS years
     FROM raw_patient
 )
 

@@ -7,7 +7,7 @@ SELECT
     cast(valuenum AS DOUBLE) AS value,
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,
-    coalesce(try_cast(error AS DOUBLE) != 0, to_flag(error), FALSE) AS flagged,
+    coalesce(cast(error AS DOUBLE) != 0, FALSE) AS flagged,
     FALSE AS superseded
 FROM raw_chartevents
 WHERE itemid IN (

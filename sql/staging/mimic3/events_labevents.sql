@@ -6,7 +6,7 @@ SELECT
     cast(charttime AS TIMESTAMP) AS time,
     coalesce(cast(valuenum AS DOUBLE), to_number(value, '.')) AS value,
     cast(valueuom AS VARCHAR) AS unit,
-    if(valuenum IS NULL, is_censored(raw_labevents.value), FALSE) AS censored,
+    if(valuenum IS NULL, is_censored(value), FALSE) AS censored,
     FALSE AS flagged,
     FALSE AS superseded
 FROM raw_labevents
