@@ -5,9 +5,11 @@ Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 """
 
 from sslmethods._additive import SparseAdditiveRegressor
+from sslmethods._aggregated import AggregatedLasso
 from sslmethods._auto import AutoSemiSupervisedLasso
 from sslmethods._features import ProductFeatures
 from sslmethods._pairwise import PairwiseInteractionRegressor
+from sslmethods._safe import SafeSemiSupervisedLasso
 from sslmethods._sample import MIN_LABELED
 from sslmethods._semi_supervised import (
     SemiSupervisedDantzig,
@@ -23,7 +25,6 @@ from sslmethods._supervised import (
     SupervisedElasticNet,
     SupervisedLasso,
 )
-from sslmethods._two_step import AggregatedLasso, SafeSemiSupervisedLasso
 
 __all__ = [
     "MIN_LABELED",

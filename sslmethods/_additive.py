@@ -21,10 +21,11 @@ _BLOCK_ROWS = 8192
 class SparseAdditiveRegressor(PartlyLabeledRegressor):
     """A sum of cubic splines of a few columns, by the adaptive group lasso.
 
-    Minimises ``|y - b0 - sum_j f_j(x_j)|^2 / (2 n) + alpha sum_j w_j |f_j|`` twice: with w = 1,
-    then with ``w_j = 1 / |f_j|`` from that fit. BIC chooses each alpha. The norm is the root mean
-    square over all rows, with a curve's rougher components counting more. Rows whose y is NaN
-    help to place the knots and to measure that norm.
+    Minimises ``|y - b0 - sum_j f_j(x_j)|^2 / (2 n) + alpha sum_j |f_j|_j`` three times, with BIC
+    choosing each alpha. At first ``|f|_j`` is the root mean square of f over all rows, its rougher
+    components counting more. Then it is divided by the size of the first fit's curve, and last by
+    the size of each component in the second fit. Rows whose y is NaN help to place the knots and
+    to measure that norm.
 
     Parameters
     ----------
@@ -71,18 +72,31 @@ class Curves:
 
 def fit_curves(splines: Floats, y: Floats) -> Curves:
     """Fit on an expanded basis of shape (p, df, n)."""
-    p, df, _ = splines.shape
-    smoothness = 1 / np.arange(1, df + 1)
+    p, df, n = splines.shape
     means = splines.mean(axis=2)
-    groups = (splines - means[:, :, None]) * smoothness[:, None]
+    splines = splines - means[:, :, None]
     centred = y - y.mean() if np.ptp(y) > 0 else np.zeros_like(y)
-    norms = np.linalg.norm(_best_by_bic(groups, centred, np.ones(p), 0.0), axis=1)
-    screened = np.flatnonzero(norms)
+
+    def select(scales: Floats, cost_per_curve: float) -> Floats:
+        """The group lasso with penalty ``sum_j |coef_j / scales_j|``."""
+        sizes = np.linalg.norm(scales, axis=1)
+        used = np.flatnonzero(sizes)
+        shapes = scales[used] / sizes[used, None]
+        groups = splines[used] * shapes[:, :, None]
+        coef = np.zeros((p, df))
+        coef[used] = shapes * _best_by_bic(groups, centred, 1 / sizes[used], cost_per_curve)
+        return coef
+
+    smoothness = 1 / np.arange(1, df + 1)
+    screened = select(np.tile(smoothness, (p, 1)), 0.0)
     # The extended BIC also charges each curve for having been picked out of p.
-    coef = _best_by_bic(groups[screened], centred, 1 / norms[screened], 2 * np.log(p)) * smoothness
-    kept = coef.any(axis=1)
-    support, coef = screened[kept], coef[kept]
-    return Curves(support, coef, float(y.mean() - (coef * means[support]).sum()))
+    coef = select(np.linalg.norm(screened / smoothness, axis=1)[:, None] * smoothness, np.log(p))
+    standard_error = np.std(centred - np.tensordot(coef, splines)) / np.sqrt(n)
+    coef = select(
+        np.hypot(coef, standard_error * smoothness) * coef.any(axis=1)[:, None], np.log(p)
+    )
+    support = np.flatnonzero(coef.any(axis=1))
+    return Curves(support, coef[support], float(y.mean() - (coef * means).sum()))
 
 
 def _best_by_bic(groups: Floats, y: Floats, weights: Floats, cost_per_group: float) -> Floats:

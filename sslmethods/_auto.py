@@ -12,10 +12,11 @@ from sslmethods._folds import validation_folds
 from sslmethods._intervals import IntervalsMixin
 from sslmethods._sample import Sample
 from sslmethods._stack import fit_stack
-from sslmethods._typing import Floats, Seed
+from sslmethods._typing import Floats, Mask, Seed
 
 _N_FOLDS = 5
-_REQUIRED_STANDARD_ERRORS = 1.0
+# In standard errors. Pruning moves far from the lasso, so a lucky win would cost more.
+_MARGIN, _PRUNED_MARGIN, _MARGIN_OVER_MEAN = 1.0, 1.5, 2.5
 
 
 class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
@@ -25,7 +26,7 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     kernel ridges and the sparse additive and pairwise models. Five-fold cross-validation, with h
     refitted in each fold, chooses w, alpha and whether to prune the terms by their t-statistics
     and refit the rest by least squares. The result is `SupervisedLasso`'s unless another candidate
-    beats it by a standard error.
+    beats it by a standard error or more, and clearly beats the plain mean.
 
     w = 1 is the paper's estimator. With w < 1 the fit inherits the bias of h, and the paper's
     error bounds do not apply to ``coef_``. The intervals do not rely on w.
@@ -97,13 +98,14 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
 def _compare(candidates: list[Candidate], sample: Sample, validation: Floats) -> pd.DataFrame:
     """Score each candidate against the first, which is the supervised lasso."""
     losses = (validation - np.array([candidate.held_out for candidate in candidates])) ** 2
-    gains = losses[0] - losses
-    groups = [group for group in (sample.labeled, ~sample.labeled) if group.any()]
-    spread = np.sqrt(sum(group.sum() * gains[:, group].var(axis=1) for group in groups))
     lasso_errors = (sample.y - candidates[0].held_out)[sample.labeled] ** 2
     unit = np.average(lasso_errors, weights=sample.label_weights) or 1.0
-    gain, error = gains.mean(axis=1) / unit, spread / len(validation) / unit
-    best = np.argmax(np.where(gain > _REQUIRED_STANDARD_ERRORS * error, gain, 0.0))
+    gain, error = _mean_and_error((losses[0] - losses) / unit, sample.labeled)
+    pruned = ~np.isnan([candidate.threshold for candidate in candidates])
+    eligible = gain > np.where(pruned, _PRUNED_MARGIN, _MARGIN) * error
+    # Where y may be all noise, every win is luck.
+    signal, doubt = _mean_and_error((validation - validation.mean()) ** 2 - losses, sample.labeled)
+    best = np.argmax(np.where(eligible & (signal > _MARGIN_OVER_MEAN * doubt), gain, 0.0))
     return pd.DataFrame(
         {
             "correction_weight": [candidate.weight for candidate in candidates],
@@ -114,3 +116,9 @@ def _compare(candidates: list[Candidate], sample: Sample, validation: Floats) ->
             "chosen": np.arange(len(candidates)) == best,
         }
     )
+
+
+def _mean_and_error(values: Floats, labeled: Mask) -> tuple[Floats, Floats]:
+    groups = [group for group in (labeled, ~labeled) if group.any()]
+    variance = sum(group.sum() * values[:, group].var(axis=1) for group in groups)
+    return values.mean(axis=1), np.sqrt(variance) / len(labeled)

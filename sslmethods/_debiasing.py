@@ -105,7 +105,7 @@ def _moments(
     linear: Floats,
     quadratic: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """For the nodewise residuals R of these rows: ``linear @ R``, ``quadratic @ R^2``, Cov(R, X)."""
+    """For these rows' nodewise residuals R: ``linear @ R``, ``quadratic @ R^2``, Cov(R, X)."""
     p = gram.X.shape[1]
     first, second = np.zeros((len(linear), p)), np.zeros((len(quadratic), p))
     cross, mean = np.zeros(p), np.zeros(p)

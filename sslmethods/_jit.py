@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use; cache beside the module, or in the user's cache if that is read-only."""
+    """Compile on first use; cache beside the module, or if read-only in the user's cache."""
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder at all can be written.

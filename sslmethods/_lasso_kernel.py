@@ -105,7 +105,7 @@ def _sweep(
 
 @kernel
 def _extrapolate(history: Floats, state: Floats, alpha: float, ridge: float) -> None:
-    """Anderson acceleration: jump to a mixture of the last iterates if that lowers the objective."""
+    """Anderson acceleration: take a mixture of the last iterates if that lowers the objective."""
     size = state.shape[1]
     system = np.empty((_HISTORY, _HISTORY + 1))
     for r in range(_HISTORY):

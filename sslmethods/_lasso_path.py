@@ -19,9 +19,9 @@ _LOOKAHEAD = 0.85
 class LassoPath:
     """Warm-started minimisers of ``b'Sb/2 - xi'b + alpha |b|_1 + c |b|^2 / 2``.
 
-    c is ``ridge + ridge_per_alpha * alpha``. A solution is accepted when no KKT condition is violated by more than ``tol`` times the
-    standard deviations of the target and of the column. ``start`` is a penalty and a guess at its
-    solution.
+    c is ``ridge + ridge_per_alpha * alpha``. A solution is accepted when no KKT condition is
+    violated by more than ``tol`` times the standard deviations of the target and of the column.
+    ``start`` is a penalty and a guess at its solution.
     """
 
     def __init__(

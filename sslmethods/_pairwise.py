@@ -83,7 +83,7 @@ def standardizer(X: Floats) -> tuple[Floats, Floats]:
 
 
 def select_terms(X: Floats, y: Floats, ratio: float = 1.4) -> tuple[Indices, Floats, float]:
-    """Return the factors, least-squares coefficients and alpha of the best model by extended BIC."""
+    """Return the factors, refitted coefficients and alpha of the best model by extended BIC."""
     n, p = X.shape
     path = PairwiseLassoPath(X, y, ratio)
     best = np.empty((0, 2), dtype=np.intp), np.empty(0), path.alpha_max
@@ -106,7 +106,7 @@ def select_terms(X: Floats, y: Floats, ratio: float = 1.4) -> tuple[Indices, Flo
 
 
 def _eliminate(terms: Floats, y: Floats, costs: Floats) -> tuple[float, Indices, Floats]:
-    """Drop the least useful term again and again; return the best BIC met, less the null model's."""
+    """Drop the least useful terms one by one; return the best BIC met, less the null model's."""
     n, kept = len(y), np.arange(len(costs))
     terms, y = terms - terms.mean(axis=0), y - y.mean()
     inverse = inverse_covariance(terms.T @ terms)
