@@ -15,7 +15,7 @@ from ehrssl._progress import progress_bar, say
 from ehrssl._runner import Runner, read_notebook, scrubbed
 from ehrssl._store import Batch
 from ehrssl._warm_up import warm_up_simulation, warm_up_study
-from ehrssl._workspace import RUN_FILE, SimulationWorkspace, StudyWorkspace, Workspace
+from ehrssl._workspace import LOGS, RUN_FILE, SimulationWorkspace, StudyWorkspace, Workspace
 
 # Every job holds its own copy of the data, so more than this must be asked for.
 _MOST_DEFAULT_JOBS = 8
@@ -31,7 +31,7 @@ def build_report(
 ) -> Built:
     """Write the whole report to `report`; the notebooks run in `folder`."""
     jobs = jobs or min(joblib.cpu_count(), _MOST_DEFAULT_JOBS)
-    build = _Build(workspace, paths, Runner(folder, workspace.work / ".logs", jobs), jobs)
+    build = _Build(workspace, paths, Runner(folder, workspace.work / LOGS, jobs), jobs)
     if isinstance(workspace, StudyWorkspace):
         return _study(workspace, build, report)
     assert isinstance(workspace, SimulationWorkspace)
@@ -75,6 +75,9 @@ class _Build:
         )
         copies = 1 if self._workspace.scheduler else min(self.jobs, len(missing))
 
+        def lead() -> None:
+            self.execute(name)
+
         def join_in() -> None:
             if batch.missing():
                 self.execute(name)
@@ -85,8 +88,7 @@ class _Build:
                 missing[:] = [task for task in missing if batch.store.read(task) is None]
                 bar.update(total - len(missing) - bar.n)
 
-            steps = [*before, partial(self.execute, name)]
-            self.runner.together(steps + [join_in] * (copies - 1), poll)
+            self.runner.together([*before, lead, *[join_in] * (copies - 1)], poll)
 
     def warn(self, messages: Iterable[str | None]) -> None:
         for message in filter(None, messages):
@@ -132,11 +134,14 @@ def _fit_study(workspace: StudyWorkspace, build: _Build, batches: Sequence[Batch
     if build.jobs > 1 and len(batches) > 1 and batches[-1].missing():
         steps.append(partial(warm_up_study, workspace.study.model))
     build.runner.together(steps)
-    if len(batches) == 1:
+    if len(batches) > 1 and build.jobs > 1:
+        say("Writing the estimate report beside the replicates")
+        build.compute("replicate", batches[-1], partial(build.execute, "estimate"))
+    else:
         build.execute_alone("estimate")
-        return
-    say("Writing the estimate report, from all patients")
-    build.compute("replicate", batches[-1], partial(build.execute, "estimate"))
+        if len(batches) == 1:
+            return
+        build.compute("replicate", batches[-1])
     build.execute_alone("summary")
 
 

@@ -207,7 +207,7 @@ def download(
     if name != "challenge2012":
         raise InputError(f"'{name}' cannot be downloaded. The one open data set is challenge2012.")
     folder = out or project_folder() / "data" / name
-    download_challenge2012(folder, **({"base_url": base_url} if base_url else {}))
+    download_challenge2012(folder, **({"base_url": base_url} if base_url else {}), progress=True)
     print(folder)
 
 

@@ -18,6 +18,7 @@ _DIAGNOSTICS = (
     "uses_unlabeled",
     "correction_weight",
     "pruned",
+    "ridge",
     "cv_gain",
 )
 

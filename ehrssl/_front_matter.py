@@ -40,8 +40,8 @@ _ESTIMATORS = {
 _BASELINES = {"elastic_net": "the elastic net", "refitted_lasso": "a pruned and refitted lasso"}
 _AUTO = (
     "Auto SSL is this software's own extension and has not been peer reviewed: it stacks several "
-    "conditional-mean models, and cross-validates the weight of the correction and whether to "
-    "prune and refit."
+    "conditional-mean models, and cross-validates the weight of the correction, the penalty (which "
+    "may include a ridge term) and whether to prune and refit."
 )
 
 

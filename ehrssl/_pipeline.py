@@ -22,7 +22,7 @@ from ehrssl._fingerprints import (
 from ehrssl._progress import say
 from ehrssl._publish import current_manifest, publish
 from ehrssl._resources import shipped
-from ehrssl._workspace import SimulationWorkspace, StudyWorkspace, Workspace
+from ehrssl._workspace import LOGS, SimulationWorkspace, StudyWorkspace, Workspace
 from etl import InputError
 
 _FORMAT = 1
@@ -63,9 +63,9 @@ def _run(
         if (
             previous
             and finished.get("key") == manifest["key"]
-            and is_intact(work, finished["files"])
+            and is_intact(work, finished.get("files", {}))
         ):
-            for warning in previous["warnings"]:
+            for warning in previous.get("warnings", []):
                 say(f"Warning: {warning}")
             say("Nothing has changed since the last run.")
             return out / "index.html"
@@ -75,7 +75,7 @@ def _run(
         # Imported late: it takes longer than a whole run in which nothing has changed.
         from ehrssl._build import build_report
 
-        for leftover in (work / ".running", work / ".logs"):
+        for leftover in (work / ".running", work / LOGS):
             shutil.rmtree(leftover, ignore_errors=True)
         (work / ".running").mkdir(exist_ok=True)
         # A folder of its own, since the kernels of a killed run may outlive it by a moment.

@@ -30,9 +30,10 @@ def publish(report: Path, out: Path, manifest: Mapping[str, Any]) -> None:
         incoming = out / _INCOMING
         shutil.rmtree(incoming, ignore_errors=True)
         try:
-            shutil.copytree(report, incoming, copy_function=shutil.copyfile)
-            for name in files:
-                (out / name).parent.mkdir(parents=True, exist_ok=True)
+            for name in [*files, _MANIFEST]:
+                for folder in (incoming, out):
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(report / name, incoming / name)
             _swap(incoming, out, files)
         finally:
             shutil.rmtree(incoming, ignore_errors=True)

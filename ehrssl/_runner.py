@@ -1,6 +1,5 @@
 """Executing notebooks with papermill, side by side, on the interpreter that is running."""
 
-import asyncio
 import logging
 import os
 import site
@@ -16,7 +15,7 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
-from nbclient.exceptions import DeadKernelError
+from jupyter_core.utils import run_sync
 
 from ehrssl._errors import RunError
 from etl import InputError
@@ -59,6 +58,7 @@ class _Kernel(AsyncKernelManager):
     """A kernel on this interpreter, whichever kernels the user has installed."""
 
     environment: Mapping[str, str] = {}
+    _client: Any = None
 
     @property
     def kernel_spec(self) -> KernelSpec:
@@ -67,6 +67,17 @@ class _Kernel(AsyncKernelManager):
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         await super().start_kernel(**options | {"env": dict(self.environment)})
+
+    def client(self, **options: Any) -> Any:
+        self._client = super().client(**options)
+        return self._client
+
+    async def close(self) -> None:
+        """papermill leaves a kernel that it was handed running, and its own sockets open."""
+        if self._client:
+            self._client.stop_channels()
+        if self.has_kernel:
+            await self.shutdown_kernel(now=True)
 
 
 class Runner:
@@ -123,24 +134,19 @@ class Runner:
                     f"The {name} notebook failed with {error.ename}: {error.evalue}\n"
                     f"The traceback is in {log}"
                 ) from None
-            except DeadKernelError:
+            except RuntimeError as error:  # a kernel that died, or never started
                 raise RunError(
-                    f"The process of the {name} notebook died, most likely for lack of memory. "
-                    "Try fewer --jobs."
+                    f"The process of the {name} notebook was lost ({error}). If memory is short, "
+                    "try fewer --jobs."
                 ) from None
             finally:
                 self._kernels.remove(kernel)
-                asyncio.run(_shut_down(kernel))
+                run_sync(kernel.close)()
 
     def _kill_kernels(self) -> None:
         for kernel in list(self._kernels):
             if process := getattr(kernel.provisioner, "process", None):
                 process.kill()
-
-
-async def _shut_down(kernel: _Kernel) -> None:
-    if kernel.has_kernel:
-        await kernel.shutdown_kernel(now=True)
 
 
 def _new_kernel(private: str) -> _Kernel:

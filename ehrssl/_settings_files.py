@@ -64,7 +64,7 @@ def _mend(model: type[BaseModel], location: Sequence[str]) -> str:
     homes = dict.fromkeys(model.model_fields, "at the top, above the first table")
     for table, field in model.model_fields.items():
         if inner := nested_model(field.annotation):
-            homes |= dict.fromkeys(inner.model_fields, f"under [{table}]")
+            homes = dict.fromkeys(inner.model_fields, f"under [{table}]") | homes
     if key in homes:
         return f" It belongs {homes[key]}."
     return suggestion(key, here.model_fields) or f" The keys are: {', '.join(here.model_fields)}."

@@ -136,6 +136,8 @@ def load_study(
     if outcome is not None:
         content.setdefault("cohort", {})["outcome"] = outcome
         names.append(outcome)
+        if outcome != study.cohort.outcome:
+            content.pop("title", None)  # it would name the wrong outcome
     if replicates is not None:
         content.setdefault("experiment", {})["replicates"] = replicates
     if seed is not None:

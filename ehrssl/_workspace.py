@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 RUN_FILE = "run.json"
 """What a run passes to its notebooks in place of a study file: its settings, options included."""
 _RUN_FORMAT = 1
+LOGS = "notebook-logs"
+_COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
 
 # The code that each kind of stored result depends on. A test holds these to the real imports.
 REPLICATE_CODE = ("ehrssl._replicate_tasks", "ehrssl._replicate_fits", "ehrssl._problem")
@@ -93,7 +95,6 @@ class Workspace:
 class StudyWorkspace(Workspace):
     study: Study
     memory_limit: str | None = None
-    threads: int | None = None
 
     @property
     def settings(self) -> Study:
@@ -107,9 +108,10 @@ class StudyWorkspace(Workspace):
         extract = etl.inspect_extract(self.study.input, self.study.cohort)
         extract.check()
         files = list(extract.files)
-        if inside := [path for path in files if self.work.resolve() in path.resolve().parents]:
+        ours = {self.work.resolve() / name for name in _COHORT_FILES}
+        if len(files) == 1 and files[0].resolve() in ours:
             raise etl.InputError(
-                f"The input {inside[0]} lies in the work folder, where it could be overwritten. "
+                f"The input {files[0]} is a file of the work folder, and would be overwritten. "
                 "Choose another folder with --work."
             )
         return files
@@ -137,6 +139,8 @@ class StudyWorkspace(Workspace):
             )
             key = _etl_key(self.fingerprints, settings)
             self.stages["cohort"].ensure(key, self._build_cohort)
+            # Taken now, since another run may replace the files once the lock is released.
+            self._cohort_hashes = self.stages["cohort"].hashes()
             return etl.Cohort.load(self.work)
 
     def _build_cohort(self, folder: Path) -> None:
@@ -148,7 +152,6 @@ class StudyWorkspace(Workspace):
                 self.study.cohort,
                 scratch=Path(scratch),
                 memory_limit=self.memory_limit,
-                threads=self.threads,
                 progress=True,
             )
         cohort.save(folder)
@@ -190,11 +193,8 @@ class StudyWorkspace(Workspace):
             etl.build_design(self.cohort, self.study.design).save(folder)
 
         with self.reserved():
-            # Another run may have replaced the cohort since it was loaded: check it again.
-            del self.cohort
-            _ = self.cohort
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            stage.ensure(_etl_key(self.stages["cohort"].hashes(), settings), build)
+            stage.ensure(_etl_key(self._cohort_hashes, settings), build)
             return etl.Design.load(stage.folder)
 
     @cached_property

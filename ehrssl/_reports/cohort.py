@@ -7,7 +7,7 @@ import pandas as pd
 from ehrssl._reports import cohort_plots
 from ehrssl._reports.descriptives import GROUPS, describe, is_small
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import MISSING, counted, fixed, number, with_unit
+from ehrssl._reports.numbers import MISSING, counted, fixed, with_range, with_unit
 from ehrssl._workspace import StudyWorkspace
 
 _WITHHELD = "*"
@@ -48,31 +48,18 @@ class CohortReport:
 
     def table_one(self) -> Exhibit:
         """Patients with the outcome against those without."""
-        rows = self._described.to_dict("records")
-        shown = {
-            ("", "Group"): self._described["group"].mask(self._described["group"].duplicated(), ""),
-            ("", "Variable"): [
-                f"{row['label']}: {row['level']}"
-                if row["level"]
-                else with_unit(row["label"], row["unit"])
-                for row in rows
-            ],
-        }
-        for group, size in self._sizes.items():
-            if size:
-                heading = f"{group.replace('_', ' the ').capitalize()} (n = {size:,})"
-                shown[heading, "Patients (%)"] = [_count(row, group) for row in rows]
-                shown[heading, "Median [Q1, Q3]"] = [_quartiles(row, group) for row in rows]
-        if all(self._sizes.values()):
-            shown[" ", "Std. diff."] = [fixed(row["standardized_difference"]) for row in rows]
+        lines: list[dict[tuple[str, str], str]] = []
+        for heading, rows in self._described.groupby("group", sort=False):
+            lines += [{("", "Variable"): str(heading)}, *map(self._line, rows.to_dict("records"))]
+        table = pd.DataFrame(lines).fillna("")
+        table.columns = pd.MultiIndex.from_tuples(table.columns)
         caption = (
             "Table 1. Patients with and without the outcome, before imputation. Patients (%) "
             "counts those with a value, or those in the category. Std. diff. is the difference of "
             "the means in standard deviations; beyond ±0.1 the groups differ noticeably."
             + self._suppression_note()
         )
-        table = pd.DataFrame({key: list(column) for key, column in shown.items()})
-        return self._show.table("table-one", table, caption, self._described, labels=2)
+        return self._show.table("table-one", table, caption, self._described)
 
     def missingness(self) -> Exhibit:
         """How often each continuous variable has no value."""
@@ -122,6 +109,18 @@ class CohortReport:
         texts = list(filter(None, [self._study.why_no_fit, *cautions, *notes]))
         return self._show.note(*texts or ["There is nothing to note."])
 
+    def _line(self, row: dict[Any, Any]) -> dict[tuple[str, str], str]:
+        level, name = row["level"], with_unit(row["label"], row["unit"])
+        line = {("", "Variable"): f"{name}: {level}" if level else name}
+        for group, size in self._sizes.items():
+            if size:
+                heading = f"{group.replace('_', ' the ').capitalize()} (n = {size:,})"
+                line[heading, "Patients (%)"] = _count(row, group)
+                line[heading, "Median [Q1, Q3]"] = _quartiles(row, group)
+        if all(self._sizes.values()):
+            line[" ", "Std. diff."] = fixed(row["standardized_difference"])
+        return line
+
     def _suppression_note(self) -> str:
         if not self._limit:
             return ""
@@ -142,4 +141,4 @@ def _quartiles(row: dict[Any, Any], group: str) -> str:
     median, low, high = (row[f"{group}_{name}"] for name in ("median", "q1", "q3"))
     if pd.isna(median):
         return _WITHHELD if pd.isna(row[f"{group}_count"]) else MISSING
-    return f"{number(median)} [{number(low)}, {number(high)}]"
+    return with_range(median, low, high, "[]")

@@ -13,6 +13,7 @@ from ehrssl._reports.numbers import (
     number,
     p_value,
     percent,
+    with_range,
     with_unit,
 )
 from ehrssl._reports.style import METHODS
@@ -63,7 +64,7 @@ class EstimateReport:
             )
         return self._show.finding(
             result,
-            estimate_text.did_unlabeled_help(self._fits, self._n_unlabeled),
+            self._benefit(),
             estimate_text.shift_in_brief(self._result["shift"], self._result["weighted"]),
             "These are associations, not effects: changing a variable need not change the outcome.",
         )
@@ -152,10 +153,7 @@ class EstimateReport:
         )
         table["intercept"] = [fit["intercept"] for fit in self._fits.values()]
         table["selected"] = [(terms["estimate"] != 0).sum() for terms in self._terms.values()]
-        table["relative_interval_length"] = [
-            (terms["std_error"] / self._terms["lasso"]["std_error"]).median()
-            for terms in self._terms.values()
-        ]
+        table["relative_interval_length"] = table["method"].map(self._relative_length)
         shown = pd.DataFrame(
             {
                 "Estimator": [METHODS[method].label for method in table["method"]],
@@ -175,7 +173,7 @@ class EstimateReport:
         diagnostics = self._fits[self._method]["diagnostics"]
         has_h = self._n_unlabeled > 0 and np.isfinite(diagnostics.get("phi", np.nan))
         text = self._show.note(
-            estimate_text.did_unlabeled_help(self._fits, self._n_unlabeled),
+            self._benefit(),
             estimate_text.why(diagnostics, self._n_labeled, self._n_unlabeled) if has_h else None,
             estimate_text.what_auto_chose(self._fits["auto_ssl"])
             if "auto_ssl" in self._fits and self._n_unlabeled
@@ -210,6 +208,16 @@ class EstimateReport:
         )
         figure = estimate_plots.shift(variables.head(top))
         return together([text, self._show.figure("shift", figure, caption, variables)])
+
+    def _benefit(self) -> str:
+        text = estimate_text.did_unlabeled_help(self._fits, self._n_unlabeled)
+        if self._method == "lasso" or not self._n_unlabeled:
+            return text
+        length = self._relative_length(self._method)
+        return f"{text} {estimate_text.precision(length, METHODS[self._method].label)}"
+
+    def _relative_length(self, method: str) -> float:
+        return (self._terms[method]["std_error"] / self._terms["lasso"]["std_error"]).median()
 
     def _leading(self, top: int) -> pd.DataFrame:
         """Terms that are clear after adjustment come first, then other selected ones, by size."""
@@ -249,6 +257,6 @@ def _two_digits(value: float) -> str:
     return number(value, 2)
 
 
-def _intervals(terms: pd.DataFrame, suffix: str) -> pd.Series:
-    estimate, low, high = (terms[name + suffix].map(_two_digits) for name in _PER_UNIT[1:])
-    return (estimate + " (" + low + ", " + high + ")").mask(terms[f"debiased{suffix}"].isna(), "")
+def _intervals(terms: pd.DataFrame, suffix: str) -> list[str]:
+    intervals = terms[[name + suffix for name in _PER_UNIT[1:]]].to_numpy()
+    return ["" if np.isnan(interval[0]) else with_range(*interval) for interval in intervals]

@@ -7,13 +7,16 @@ from ehrssl._reports.numbers import counted, fixed, number, percent
 
 # A classifier's AUC from which the groups are said to differ somewhat, and clearly.
 _SOME_SHIFT, _CLEAR_SHIFT = 0.55, 0.65
+_SIMILAR_LENGTH = 0.02
 
 
 def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
     if n_unlabeled == 0:
         return "Every patient has the outcome, so there were no unlabelled patients to learn from."
     if "auto_ssl" not in fits:
-        return "Whether the unlabelled patients help was not tested, as Auto SSL was not fitted."
+        return (
+            "Only Auto SSL, which was not fitted, tests whether unlabelled patients help the fit."
+        )
     chosen = fits["auto_ssl"]["diagnostics"]
     if not chosen["uses_unlabeled"]:
         return (
@@ -25,6 +28,19 @@ def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
         "Auto SSL chose to use the unlabelled patients: its cross-validated squared error is "
         f"{percent(abs(gain), 1)} {'below' if gain >= 0 else 'above'} the supervised lasso's. The "
         "same folds made the choice, so this figure leans in its favour."
+    )
+
+
+def precision(relative_length: float, label: str) -> str:
+    if not abs(relative_length - 1) >= _SIMILAR_LENGTH:
+        return f"The intervals of {label} are about as long as the lasso's."
+    if relative_length < 1:
+        return (
+            f"The intervals of {label} are {percent(1 - relative_length)} shorter than the lasso's."
+        )
+    return (
+        f"The intervals of {label} are {percent(relative_length - 1)} longer than the lasso's, so "
+        "for intervals and p-values the unlabelled patients brought no gain."
     )
 
 
@@ -62,6 +78,7 @@ def what_auto_chose(fit: Mapping[str, Any]) -> str | None:
     return (
         f"Auto SSL gave the correction by the labels the weight w = {fixed(weight)}. {meaning} "
         + (f"The weights of the learners in its h are: {learners}. " if learners else "")
+        + (f"It added a ridge penalty of {number(chosen['ridge'], 2)}. " if chosen["ridge"] else "")
         + f"It {'pruned and refitted' if chosen['pruned'] else 'did not prune'} the selected terms."
     )
 

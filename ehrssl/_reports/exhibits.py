@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
@@ -55,8 +56,12 @@ class Exhibitor:
     def table(
         self, name: str, shown: pd.DataFrame, caption: str, data: pd.DataFrame, labels: int = 1
     ) -> Exhibit:
-        """`shown` is text for the page, its first `labels` columns names; `data` is the CSV."""
-        left = [("text-align", "left"), ("white-space", "normal")]
+        """`shown` is text for the page, its first `labels` columns names; `data` is the CSV.
+
+        A row with nothing but its first cell is a heading.
+        """
+        headings = np.flatnonzero((shown.iloc[:, 1:] == "").all(axis="columns"))
+        left = "text-align: left; white-space: normal"
         html = (
             shown.reset_index(drop=True)
             .style.set_uuid(f"{self._part}-{name}")
@@ -65,7 +70,8 @@ class Exhibitor:
             .format_index(str, escape="html", axis="columns")
             .set_table_styles(
                 [{"selector": f".col{column}", "props": left} for column in range(labels)]
-                + [{"selector": "th[colspan]", "props": [("text-align", "center")]}]
+                + [{"selector": f".row{row}", "props": "font-weight: 700"} for row in headings]
+                + [{"selector": "th[colspan]", "props": "text-align: center"}]
             )
         )
         html.cell_ids = False
@@ -80,8 +86,7 @@ class Exhibitor:
         svg = to_svg(figure, "Synthetic data" if self._synthetic else None)
         links = self._save(f"figures/{self._part}-{name}.svg", svg) + self._save_data(name, data)
         content = Markup(
-            '<figure><div class="scroll"><img alt="{}" src="data:image/svg+xml;base64,{}"></div>'
-            "{}</figure>"
+            '<figure><img alt="{}" src="data:image/svg+xml;base64,{}">{}</figure>'
         ).format(
             caption.split(". ")[0],
             base64.b64encode(svg.encode()).decode(),
@@ -90,7 +95,8 @@ class Exhibitor:
         return Exhibit(content, self._labelled(caption), data, figure)
 
     def _labelled(self, text: str) -> str:
-        return f"Synthetic data. {text}" if self._synthetic else text
+        says_so = text.startswith("Synthetic data")
+        return f"Synthetic data. {text}" if self._synthetic and not says_so else text
 
     def _caption(self, text: str, links: Markup) -> Markup:
         return Markup("<figcaption>{}{}</figcaption>").format(self._labelled(text), links)

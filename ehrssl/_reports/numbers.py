@@ -17,6 +17,16 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def with_range(value: float, low: float, high: float, brackets: str = "()") -> str:
+    """A value and a range around it, all to the decimals that show the range's width."""
+    width = high - low or abs(value) or 10
+    if not math.isfinite(width):
+        return number(value)
+    decimals = max(1 - math.floor(math.log10(width)), 0)
+    middle, *ends = (fixed(x, decimals) for x in (value, low, high))
+    return f"{middle} {brackets[0]}{', '.join(ends)}{brackets[1]}"
+
+
 def fixed(value: float, decimals: int = 2) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
 

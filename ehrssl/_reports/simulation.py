@@ -12,6 +12,7 @@ from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.numbers import MISSING, counted, fixed, percent, with_error
 from ehrssl._reports.replicate import simulation_rows
 from ehrssl._reports.style import METHODS, METRICS
+from ehrssl._study import BASELINES
 from ehrssl._workspace import SimulationWorkspace
 
 _SIZE = ["n_labeled", "n_features"]
@@ -19,6 +20,7 @@ _CELL = [*_SIZE, "model", "n_unlabeled"]
 _ERRORS = ["l2_error_squared", "l1_error"]
 _COVERAGE = ["support_coverage", "null_coverage", "support_length", "null_length"]
 _DRAWN = ("dantzig", "ssl1", "ssl2", "ssl12", "safe_ssl1", "safe_ssl12", "auto_ssl")
+_ORDER = (*_DRAWN[:4], "ssl21", *_DRAWN[4:], "u_dantzig", "transductive", "lasso", *BASELINES)
 _NOT_RUN = "This part is not in the plan."
 
 
@@ -56,8 +58,9 @@ class SimulationReport:
         if (rows := self.replicates.get("coverage")) is not None:
             shares = rows.groupby(["model", "method"])[_COVERAGE[:2]].mean().to_numpy()
             sentences.append(
-                f"The 95% intervals cover the truth between {percent(shares.min(), 1)} and "
-                f"{percent(shares.max(), 1)} of the time, by model, method and kind of coefficient."
+                f"Over {self._count}, the 95% intervals cover the truth between "
+                f"{percent(shares.min(), 1)} and {percent(shares.max(), 1)} of the time, by "
+                "model, method and kind of coefficient."
             )
         return self._show.finding(
             *sentences or [f"The two splits are compared over {self._count}."]
@@ -179,7 +182,7 @@ def _with_paper(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     keys = [*_CELL, *by]
     printed = paper.set_index(keys).add_prefix("paper_").reset_index()
     means = mean_table(rows, keys, _ERRORS).merge(printed, how="left", on=keys, validate="1:1")
-    means["order"] = means["method"].map(list(METHODS).index)
+    means["order"] = means["method"].map(_ORDER.index)
     means = means.sort_values([*_SIZE, "model", "order", "n_unlabeled"], kind="stable")
     return means.drop(columns="order")
 

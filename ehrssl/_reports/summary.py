@@ -1,12 +1,15 @@
 """The method comparison page: what the masking experiment showed, win or lose."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import counted, fixed, number, percent, signed_percent
+from ehrssl._reports.numbers import counted, fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
 from ehrssl._reports.style import METHODS, METRICS
 from ehrssl._study import BASELINES, MAIN_METHODS
@@ -21,6 +24,7 @@ _COLUMNS = [
     "l2_error_squared",
     "test_mse",
 ]
+_UNDECIDED = "not clearly better or worse than"
 _ONLY_LASSO = "The study fits the lasso alone, so there is nothing to compare."
 
 
@@ -48,14 +52,12 @@ class SummaryReport:
 
     def finding(self) -> Exhibit:
         """The result at the largest N, in plain sentences."""
-        setting = (
-            f"With n = {self._sizes.n:,} labels and N = {max(self._sizes.unlabeled):,} unlabelled "
-            f"patients, over {self._count}:"
-        )
         ours = [method for method in self._methods if method in MAIN_METHODS[1:]]
+        if not ours:
+            return self._show.finding("The study fits no semi-supervised method.")
         sentences = [self._comparison(method, "lasso") for method in ours]
         errors = self._largest.groupby("method")["l2_error_squared"].mean()
-        if ours and (baselines := [method for method in self._methods if method in BASELINES]):
+        if baselines := [method for method in self._methods if method in BASELINES]:
             sentences.append(
                 self._comparison(ours[-1], errors[baselines].idxmin())
                 + " This baseline uses no unlabelled patient."
@@ -65,15 +67,15 @@ class SummaryReport:
                 "The lasso on all labelled patients selected no term, so these errors measure only "
                 "how near to zero each method stays."
             )
-        return self._show.finding(setting, *sentences or ["No semi-supervised method was fitted."])
+        return self._show.finding(self._headline(ours), *sentences)
 
     def error_figure(self) -> Exhibit:
         """The paper's figure: errors against the number of unlabelled patients."""
         caption = (
             f"Errors by method, with n = {self._sizes.n:,} labels. Points are means over "
             f"{self._count} and bars ±1 standard error; lower is better. Coefficient errors are "
-            "distances from the lasso on all labelled patients. Broken lines use no unlabelled "
-            "patient."
+            "distances from the lasso on all labelled patients. Dashed and dotted methods use no "
+            "unlabelled patient."
         )
         return self._show.figure("errors", error_plots.errors(self._means), caption, self._means)
 
@@ -154,6 +156,23 @@ class SummaryReport:
             f"Auto SSL used the unlabelled patients in {percent(len(weights) / len(details))} of "
             "the replicates"
             + (f", with a median weight w of {fixed(weights.median())}." if len(weights) else "."),
+        )
+
+    def _headline(self, methods: Sequence[str]) -> str:
+        size = max(self._sizes.unlabeled)
+        changes = self._changes.set_index(["n_unlabeled", "measure", "method"])
+        by_outcome = defaultdict(list)
+        for method in methods:
+            low, high = changes.loc[(size, "l2_error_squared", method), ["low", "high"]]
+            outcome = "better than" if high < 0 else "worse than" if low > 0 else _UNDECIDED
+            by_outcome[outcome].append(METHODS[method].label)
+        results = [
+            f"{listed(labels)} {'was' if len(labels) == 1 else 'were'} {outcome} the lasso"
+            for outcome, labels in sorted(by_outcome.items())
+        ]
+        return (
+            f"At recovering the coefficients from n = {self._sizes.n:,} labels and N = {size:,} "
+            f"unlabelled patients, over {self._count}, {'; '.join(results)}."
         )
 
     def _comparison(self, method: str, against: str) -> str:
