@@ -9,7 +9,7 @@ import polars as pl
 from etl._cohort import AUDIT_SCHEMA
 from etl._database import Database, sql
 from etl._dictionary import words
-from etl._errors import InputError, counted, listing
+from etl._errors import InputError, counted, listing, masked
 from etl._extract import Extract
 from etl._selection import Measured
 from etl._sources import Source
@@ -39,6 +39,9 @@ def check_tables(extract: Extract, findings: Findings) -> None:
     tables = [opened.table for opened in extract._tables.values()]
     findings.warnings += dict.fromkeys(text for table in tables for text in table.warnings())
     findings.notes += dict.fromkeys(text for table in tables for text in table.notes())
+    lines = {role: opened.table.lines for role, opened in extract._tables.items()}
+    if sizes := [f"{role} {count:,}" for role, count in lines.items() if count]:
+        findings.notes.append(f"Lines read below the header: {listing(sizes)}.")
     if extract._absent:
         findings.warnings.append(
             f"The extract has no {listing(extract._absent)}; the run went on without."
@@ -68,7 +71,7 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
         age_is_absent = key == "without_age" and "old_enough" in source.unsupported
         survival_is_moot = key == "unknown_survival" and "survived" in skipped
         if odd[key] and not age_is_absent and not survival_is_moot:
-            findings.warnings.append(f"{text}: {odd[key]:,}.")
+            findings.warnings.append(f"{text}: {masked(odd[key])}.")
     if odd["children"] and "old_enough" in skipped:
         findings.notes.append(
             "No age limit was applied, and the cohort is not all aged 16 or more. Set min_age "
@@ -83,7 +86,7 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
         unordered = database.run(sql("staging/eicu/unordered_patients"))[0][0]
         if unordered:
             findings.notes.append(
-                f"For {counted(unordered, 'patient')}, hospital admissions share a year and an "
+                f"For {masked(unordered)} patients, hospital admissions share a year and an "
                 "age and cannot be ordered; the one with the lowest number counts as the first."
             )
 
@@ -140,12 +143,12 @@ def audit_values(
             )
         if unknown := group["unknown_unit_count"].sum():
             findings.warnings.append(
-                f"{variable.name} has {counted(int(unknown), 'row')} in an unknown unit"
+                f"{variable.name} has {masked(int(unknown))} rows in an unknown unit"
                 f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
                 f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
             )
         if at_limit := group.filter(pl.col("verdict") == 0)["censored_count"].sum():
-            censored.append(f"{variable.name} ({at_limit:,})")
+            censored.append(f"{variable.name} ({masked(int(at_limit))})")
     findings.notes += censoring_notes(censored)
     findings.notes.append(
         f"Read {counted(int(totals['row_count'].sum()), 'row')} of the study's variables and kept "

@@ -100,7 +100,9 @@ def connect(
         except duckdb.Error:
             raise InputError(f"The memory limit '{limit}' is not a size such as 4GB.") from None
         database.run("SET temp_directory = ?", folder)
-        database.run("SET enable_progress_bar = false")
+        # In a notebook without widgets the bar is off, and setting it either way is an error.
+        if database.run("SELECT current_setting('enable_progress_bar')") == [(True,)]:
+            database.run("SET enable_progress_bar = false")
         database.run("SET TimeZone = 'UTC'")
         # A stream has no row count, so the planner would take it for the small side of a join and
         # hold it in memory. Our joins name the large side first.

@@ -26,3 +26,8 @@ def listing(names: Iterable[str], limit: int | None = None) -> str:
 def counted(number: int, noun: str) -> str:
     """Return ``1 row`` or ``1,200 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def masked(number: int) -> str:
+    """Write a count for a report, in which 1 to 10 patients could be recognised."""
+    return f"{number:,}" if number > 10 else "10 or fewer"

@@ -1,11 +1,13 @@
 """Prepares a hospital's long-format extract for staging: learns its codes and its spellings."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 from etl._checks import Findings
 from etl._database import Database, sql
-from etl._errors import InputError, counted, listing
+from etl._dictionary import words
+from etl._errors import InputError, counted, listing, masked
 from etl._extract import Extract, Opened
 from etl._numbers import choose_mark, declare_missing_values, read_cells, value_with
 from etl._selection import Measured, code_key, select_variables
@@ -63,7 +65,9 @@ def prepare_long(
     rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
     selected = select_variables(source, settings, rows_by_code)
     _report_codes(rows_by_code, selected, settings, findings)
-    _store_values(database, events, selected, settings, is_text=value_type == [("VARCHAR",)])
+    _store_values(
+        database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
+    )
     return source, selected
 
 
@@ -77,7 +81,7 @@ def finish_stays(database: Database, findings: Findings) -> None:
         )
     if links["unmatched_rows"]:
         findings.warnings.append(
-            f"{counted(int(links['unmatched_rows']), 'row')} of measurements have an id that is "
+            f"{masked(int(links['unmatched_rows']))} rows of measurements have an id that is "
             "not in the table of stays. If that is unexpected, check that both tables write ids "
             "alike, leading zeros included."
         )
@@ -150,23 +154,29 @@ def _report_codes(
 ) -> None:
     outcome = selected[0]
     used = {code for variable in selected for code in variable.codes}
-    unused = [code for code in rows_by_code if code not in used]
+    unused = sorted(rows_by_code.keys() - used, key=lambda code: (-rows_by_code[code], code))
     if not any(code in rows_by_code for code in outcome.codes):
-        commonest = sorted(unused, key=lambda code: (-rows_by_code[code], code))
         raise InputError(
             f"The outcome {outcome.name} has no values: no row has the code "
             f"{' or '.join(outcome.codes)}. Set codes under [cohort.variables.{outcome.name}] in a "
-            f"study file. Codes not yet used are: {listing(commonest, 20) or 'none'}."
+            f"study file. Codes not yet used are: {listing(unused, 20) or 'none'}."
         )
     for name, changes in settings.variables.items():
         absent = [code for code in changes.codes or () if code_key(code) not in rows_by_code]
         if absent and name not in settings.drop:
             findings.notes.append(f"No row has these codes of {name}: {listing(absent)}.")
+    owners = {words(code): variable.name for variable in selected for code in variable.codes}
+    near = {owners.get(words(unicodedata.normalize("NFKC", code))) for code in unused}
+    if names := sorted(filter(None, near)):
+        findings.warnings.append(
+            f"Some rows went unused because their code differs only in punctuation from one of "
+            f"{listing(names)}. If they belong, add the spelling to that variable's codes."
+        )
     if unused:
+        common = [code for code in unused if rows_by_code[code] > 10]
         findings.notes.append(
-            f"{counted(len(unused), 'code')} with "
-            f"{counted(sum(rows_by_code[code] for code in unused), 'row')} went unused. To use a "
-            "code, list it in codes under [cohort.variables.<name>]."
+            f"{counted(len(unused), 'code')} went unused{': ' * bool(common)}{listing(common, 15)}."
+            " To use one, list it in codes under [cohort.variables.<name>]."
         )
 
 
@@ -175,12 +185,21 @@ def _store_values(
     events: Opened,
     selected: list[Measured],
     settings: CohortSettings,
+    findings: Findings,
     *,
     is_text: bool,
 ) -> None:
     database.set(codes=[code for variable in selected for code in variable.codes])
     database.run("DELETE FROM event_codes WHERE NOT list_contains(getvariable('codes'), code)")
     cells = read_cells(database, database.frame(sql("staging/long/wanted_values"))["raw"])
+    odd = cells.filter(cells["mark"].is_null() & cells["text"].str.contains(r"\d"))["text"]
+    if odd.len():
+        # Only the shape is shown: a result's text may say anything about the patient.
+        shapes = odd.str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a").str.head(12)
+        findings.warnings.append(
+            f"Some results hold digits but are not numbers, and were dropped; most have the form "
+            f"'{shapes.mode().min()!s}'. The audit counts them as not a finite number."
+        )
     mark = "."
     if is_text:
         mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)

@@ -115,7 +115,8 @@ def _load_small_tables(
             continue
         if opened := extract._tables.get(role):
             with database.reading(opened.table, opened.columns, on_read) as query:
-                database.store(f"raw_{role}", f"{query} WHERE concat(*COLUMNS(*)) != ''")
+                filled = " OR ".join(f'"{name}" IS NOT NULL' for name in opened.columns)
+                database.store(f"raw_{role}", f"{query} WHERE {filled}")
         else:
             nulls = ", ".join(f"NULL AS {column}" for column in spec.columns.split())
             database.store(f"raw_{role}", f"SELECT {nulls} LIMIT 0")

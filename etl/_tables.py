@@ -13,6 +13,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from etl._errors import InputError, counted, suggestion
 from etl._layout import SAMPLE_ROWS, text_layout
 from etl._settings import ReadingSettings
@@ -47,6 +49,7 @@ class Table(ABC):
 
     delimiter: str | None = None
     title_rows = 0
+    lines: int | None = None  # known once a text file has been read to its end
 
     def __init__(self, paths: list[Path], name: str, columns: list[str]) -> None:
         self.paths = paths
@@ -119,6 +122,7 @@ class TextTable(StreamedTable):
     def __init__(self, path: Path, reading: ReadingSettings, *, tolerant: bool) -> None:
         self._stream = Utf8Stream(path, reading.encoding)
         self._tolerant = tolerant
+        self._ends_abruptly = False
         if not tolerant:
             self.nulls = ("", "NA", "NULL")  # as R and database tools write them
         head, is_whole = b"", True
@@ -138,21 +142,27 @@ class TextTable(StreamedTable):
         return self._tidied(chunks) if self._tolerant else chunks
 
     def warnings(self) -> list[str]:
-        if not self._stream.guessed:
-            return []
-        return [
+        texts = {
             f"A table is not in UTF-8 and was read as {FALLBACK_ENCODING} (Western European). If "
-            "names or units look wrong, set encoding under [cohort.reading]."
-        ]
+            "names or units look wrong, set encoding under [cohort.reading].": self._stream.guessed,
+            "A table does not end with a line break, which can mean that it was cut short. Check "
+            "its last row and its number of rows.": self._ends_abruptly,
+        }
+        return [text for text, applies in texts.items() if applies]
 
     def _below_header(self, on_read: OnRead) -> Iterator[bytes]:
-        to_skip = self.header_lines
+        to_skip, lines, last = self.header_lines, 0, b"\n"
         for chunk in self._stream.chunks(on_read):
             if to_skip:
                 *skipped, rest = chunk.split(b"\n", to_skip)
                 to_skip -= len(skipped)
                 chunk = b"" if to_skip else rest
+            # Several times faster than bytes.count, and other threads can run meanwhile.
+            lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            last = chunk[-1:] or last
             yield chunk
+        self._ends_abruptly = last not in b"\n\x1a"
+        self.lines = lines + self._ends_abruptly
 
     def _tidied(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         """Empty the lines that hold only spaces and delimiters, however many."""

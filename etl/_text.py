@@ -1,7 +1,7 @@
 """Turns a text file, however it was saved, into a stream of UTF-8 with plain line ends."""
 
 import codecs
-import gzip
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -11,7 +11,6 @@ from etl._errors import InputError
 
 CHUNK_BYTES = 1 << 20
 FALLBACK_ENCODING = "cp1252"
-_GZIP_ERRORS: tuple[type[Exception], ...] = (EOFError, gzip.BadGzipFile, isal_zlib.error)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +39,7 @@ def inflated_chunks(path: Path, on_read: Callable[[int], object] = int) -> Itera
                 on_read(file.tell() - done)
                 done = file.tell()
                 yield chunk
-    except _GZIP_ERRORS as error:
+    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
         raise damaged(path, error) from None
     except OSError as error:
         raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None
@@ -70,27 +69,31 @@ class Utf8Stream:
             for chunk in inflated_chunks(self._path, on_read):
                 if decoder is None:
                     encoding = _marked_encoding(chunk) or self._encoding or _wide_encoding(chunk)
-                    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-                pending = decoder.getstate()[0]
-                if encoding in (None, "utf-8") and not pending and chunk.isascii():
+                    errors = "strict" if encoding else "surrogateescape"
+                    decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
+                if encoding in (None, "utf-8") and not decoder.getstate()[0] and chunk.isascii():
                     yield chunk
-                    continue
-                try:
-                    text = decoder.decode(chunk)
-                except UnicodeDecodeError:
-                    if encoding:
-                        raise
-                    encoding, self.guessed = FALLBACK_ENCODING, True
-                    decoder = codecs.getincrementaldecoder(encoding)()
-                    text = decoder.decode(pending + chunk)
-                yield text.encode()
-            if decoder and decoder.getstate()[0]:
-                raise damaged(self._path, "it ends inside a character")
+                else:
+                    yield self._encoded(decoder.decode(chunk))
+            if decoder:
+                yield self._encoded(decoder.decode(b"", final=True))
         except UnicodeError:
             raise InputError(
-                f"{self._path.name} is not text in the encoding {encoding}. Set encoding under "
-                "[cohort.reading] in the study file, or save the file as UTF-8."
+                f"{self._path.name} is not text in the encoding {encoding or 'utf-8'}, or is cut "
+                "short. Set encoding under [cohort.reading] in a study file, or save it as UTF-8."
             ) from None
+
+    def _encoded(self, text: str) -> bytes:
+        """Bytes that were not UTF-8 arrive as surrogates, and are read in the code page."""
+        try:
+            return text.encode()
+        except UnicodeEncodeError:
+            self.guessed = True
+            return re.sub(
+                "[\udc80-\udcff]+",
+                lambda odd: odd[0].encode(errors="surrogateescape").decode(FALLBACK_ENCODING),
+                text,
+            ).encode()
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -1,9 +1,12 @@
 """Settles how the long format's files write times, and reads each distinct one."""
 
+from typing import Any
+
 from etl._checks import Findings
 from etl._database import Database, sql
 from etl._errors import InputError
 from etl._extract import Opened
+from etl._numbers import choose_mark, read_cells
 from etl._settings import CohortSettings
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
@@ -34,6 +37,7 @@ def read_times(
             findings.notes += [] if order in findings.notes else [order]
         database.view("times", f"SELECT * FROM {role}_time_texts")
         database.set(formats=_formats(bool(day_first)), seconds_per_unit=unit and _SECONDS[unit])
+        database.set(time_mark=_decimal_mark(database, file, settings))
         database.store("parsed_times", sql("spelling/times"))
         for faults in database.frame(sql("spelling/time_faults")).iter_rows(named=True):
             _check_column(file, faults, unit, findings)
@@ -67,13 +71,22 @@ def _date_order(
     return (True if seen["day_first"] or seen["all_dotted"] else None), seen["needs_order"]
 
 
+def _decimal_mark(database: Database, file: Opened, settings: CohortSettings) -> str:
+    if not settings.long.time_unit or file.table.delimiter is None:
+        return "."
+    cells = read_cells(database, database.frame("SELECT raw FROM times")["raw"])
+    return choose_mark(cells, set(), file.table, "of times", settings.reading)
+
+
 def _formats(day_first: bool) -> list[str]:
     starts = ("%d %m" if day_first else "%m %d", *_NAMED_MONTHS)
     dates = [f"{start} {year}" for start in starts for year in ("%y", "%Y")] + ["%Y %m %d"]
     return [f"{date} {clock}" for date in dates for clock in _CLOCKS]
 
 
-def _check_column(file: Opened, faults: dict, unit: str | None, findings: Findings) -> None:
+def _check_column(
+    file: Opened, faults: dict[str, Any], unit: str | None, findings: Findings
+) -> None:
     key = faults["name"]
     where = f"{file.table.name}, column {file.header(key)}"
     if faults["unreadable"]:
@@ -81,7 +94,7 @@ def _check_column(file: Opened, faults: dict, unit: str | None, findings: Findin
             "With time_unit set under [cohort.long], every time must be a number."
             if unit
             else "Write it as 2024-01-31 14:30, or check day_first under [cohort.reading]. If "
-            "times are plain numbers, set time_unit under [cohort.long] (a spreadsheet's are days)."
+            "times are plain numbers, set time_unit under [cohort.long]."
         )
         raise InputError(f"{where}: '{faults['unreadable']}' cannot be read as a time. {mend}")
     if key == "birth_date":

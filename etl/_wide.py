@@ -17,7 +17,7 @@ from etl._cohort import (
 )
 from etl._database import Database
 from etl._dictionary import Entry, load_dictionary, words
-from etl._errors import InputError, counted, listing
+from etl._errors import InputError, counted, listing, masked
 from etl._extract import Extract
 from etl._settings import LARGEST_VALUE, CohortSettings, VariableSettings
 from etl._sources import AGE, EMERGENCY, MALE, SOURCES, SURGICAL_ICU
@@ -244,7 +244,7 @@ class _Builder:
                 self._audit.append((name, _checks.REASONS[verdict], int(dropped.sum())))
                 values = values.set(dropped, None)
         if at_limit := (censored & values.is_not_null()).sum():
-            self._censored.append(f"{name} ({at_limit:,})")
+            self._censored.append(f"{name} ({masked(int(at_limit))})")
         if changes.range:
             outside = sum(n for v, reason, n in self._audit if v == name and "range" in reason)
             if outside > measured / 2:
@@ -261,7 +261,7 @@ class _Builder:
             text = (
                 _checks.other_unit_warning(name, outside / len(values), entry.range, entry.unit)
                 if outside > len(values) / 2
-                else f"{name} has {counted(outside, 'value')} outside the plausible range of "
+                else f"{name} has {masked(outside)} values outside the plausible range of "
                 f"{low:g} to {high:g} {entry.unit}."
             )
             self._findings.warnings.append(f"{text} {mend}")

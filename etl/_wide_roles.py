@@ -23,21 +23,28 @@ _ROW_NUMBER = re.compile(
     r"(unnamed \d+|index( level \d+)?|level 0|row( ?(num|number|no))?|obs|no)?"
 )
 _DATE_NAME = re.compile(
-    r"(.* )?(date|datetime|timestamp|dob|dod|birthdate|(in|out|admit|disch|chart|death)time)( .*)?"
+    r"(.* )?(date|datetime|timestamp|dob|dod|birthdate|born|admitted|discharged"
+    r"|(in|out|admit|disch|chart|death)time)( .*)?"
 )
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE_TEXT = (
     rf"(?i)^(\d{{1,4}}[-/.] ?\d\d?[-/.] ?\d{{1,4}}|\d\d?(st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d"
     rf"|(\w+,? )?{_MONTH}[-/. ]*\d\d?|\d\d?:\d\d|\d{{4}}-\d\d$|\d{{8}}T)"
 )
+_SERIALS = (36_526, 51_136)  # a spreadsheet's numbers for the years 2000 to 2039
 _DATE_DIGITS = r"^(19|2[0-2])\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0)?$"
 
 
 def id_rank(name: str, text: pl.Series, is_first: bool) -> int | None:
     """Say how surely a column identifies the patient: 0 for certain, higher for less so."""
-    if _PATIENT.fullmatch(words(name)) and not _is_small_set(text):
+    key = words(name)
+    if re.fullmatch("patient|subject|participant|study.*", key) and text.n_unique() <= 2 < len(
+        text
+    ):
+        return None  # It marks a group.
+    if _PATIENT.fullmatch(key):
         return 0
-    if _RECORD.fullmatch(words(name)) and not _is_small_set(text):
+    if _RECORD.fullmatch(key):
         return 1
     known = text.drop_nulls()
     looks_coded = known.str.contains(r"^([A-Za-z]+[-_]?\d{2,}|0\d{3,})$").all()
@@ -60,16 +67,15 @@ def reason_to_leave_out(name: str, text: pl.Series, numbers: pl.Series | None) -
     values = numbers.drop_nulls().to_numpy()
     if not len(values):
         return None
-    if known.str.contains(_DATE_DIGITS).all() or (_DATE_NAME.fullmatch(key) and values.min() > 999):
+    is_named_date = _DATE_NAME.fullmatch(key) and values.min() > 999
+    is_serial = len(values) >= 10 and values.min() >= _SERIALS[0] and values.max() <= _SERIALS[1]
+    if is_named_date or is_serial or known.str.contains(_DATE_DIGITS).all():
         return "dates"
     if (values % 1 != 0).any() or numbers.n_unique() < numbers.len() or numbers.null_count():
         return None
     is_run = len(values) >= 10 and values.max() - values.min() == len(values) - 1
     if _ROW_NUMBER.fullmatch(key) or (is_run and key != "age"):
         return "row numbers"
-    return "ids" if len(values) >= 30 and numbers.is_sorted() else None
-
-
-def _is_small_set(text: pl.Series) -> bool:
-    """A column named patient or study_id with one or two values marks a group."""
-    return text.len() > 20 and text.drop_nulls().n_unique() <= 2
+    is_long_code = values.min() >= 100_000 and values.max() < 10 * values.min()
+    is_id = re.fullmatch(f".* ({_NUMBER})", key) or is_long_code or numbers.is_sorted()
+    return "ids" if len(values) >= 20 and is_id else None

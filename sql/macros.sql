@@ -42,11 +42,12 @@ CREATE MACRO decimal_mark(bare) AS CASE
     WHEN regexp_full_match(bare, '[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?') THEN ','
 END;
 
-CREATE MACRO read_bare(bare, mark) AS CASE replace(decimal_mark(bare), '?', mark)
-    WHEN '' THEN try_cast(bare AS DOUBLE)
-    WHEN '.' THEN try_cast(replace(bare, ',', '') AS DOUBLE)
-    WHEN ',' THEN try_cast(replace(replace(bare, '.', ''), ',', '.') AS DOUBLE)
-END;
+CREATE MACRO read_bare(bare, mark) AS try_cast(
+    list_extract(
+        [bare, replace(bare, ',', ''), replace(replace(bare, '.', ''), ',', '.')],
+        list_position(['', '.', ','], replace(decimal_mark(bare), '?', mark))
+    ) AS DOUBLE
+);
 
 CREATE MACRO is_plain_number(raw) AS regexp_full_match(cast(raw AS VARCHAR), '-?\d+(\.\d+)?');
 
@@ -81,9 +82,7 @@ CREATE MACRO spaced_time(raw) AS regexp_replace(
 );
 
 -- Casting to TIMESTAMP would discard a UTC offset, so those times are converted to UTC.
-CREATE MACRO to_time(raw, formats, seconds_per_unit, mark) AS CASE
-    WHEN seconds_per_unit IS NOT NULL
-        THEN make_timestamp(try_cast(to_number(raw, mark) * seconds_per_unit * 1e6 AS BIGINT))
+CREATE MACRO to_time(raw, formats) AS CASE
     WHEN regexp_full_match(cast(raw AS VARCHAR), '\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:[\d.]+)?)?')
         THEN try_cast(raw AS TIMESTAMP)
     WHEN has_utc_offset(raw)
@@ -94,8 +93,7 @@ CREATE MACRO to_time(raw, formats, seconds_per_unit, mark) AS CASE
 END;
 
 -- Sources that count minutes from admission are placed on a clock that starts there.
-CREATE MACRO minutes_in(minutes) AS
-make_timestamp(try_cast(try_cast(minutes AS DOUBLE) * 60e6 AS BIGINT));
+CREATE MACRO minutes_in(minutes) AS make_timestamp(cast(minutes AS BIGINT) * 60000000);
 
 -- In days first: date_diff counts boundaries crossed, and a shifted age of 300 must not overflow.
 CREATE MACRO years_between(earlier, later) AS (epoch(later) - epoch(earlier)) / 86400 / 365.25;

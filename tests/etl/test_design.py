@@ -99,7 +99,7 @@ def test_winsorising_logs_and_chosen_interactions(design_of):
     assert names(design_of(columns, interactions=False)) == ["a", "b", "c"]
     with pytest.raises(InputError, match="'b', which has values of 0 or less"):
         design_of(columns, log=["b"])
-    with pytest.raises(InputError, match="interactions under .* names 'y'"):
+    with pytest.raises(InputError, match=r"interactions under .* names 'y'"):
         design_of(columns, interactions=["y"])
 
 

@@ -71,8 +71,8 @@ def test_rules_on_a_small_extract(write_tables, build):
     ]
     assert cohort.table.select(names).row(0) == pytest.approx((3, 1, -1, 80, 120, 37, 50))
     assert ("albumin", "superseded by a revision", 1) in cohort.audit.rows()
-    assert any("end of the stay is unknown: 1" in text for text in cohort.warnings)
-    assert any("For 1 patient, hospital admissions" in text for text in cohort.notes)
+    assert any("end of the stay is unknown: 10 or fewer" in text for text in cohort.warnings)
+    assert any("cannot be ordered" in text for text in cohort.notes)
     assert any("unit stay" in text for text in cohort.notes)
 
 

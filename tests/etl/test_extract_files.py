@@ -43,6 +43,15 @@ def test_late_decimals_quotes_and_line_breaks_are_read_exactly(mimic3, build):
     assert build(mimic3(chartevents="\n".join(rows))).table["heart_rate"].to_list() == [80, 36.6]
 
 
+def test_lines_are_counted_and_an_abrupt_end_is_reported(mimic3, build):
+    path = mimic3(chartevents=ROW.format(70)) / "CHARTEVENTS.csv"
+    assert not any("cut short" in text for text in build(path.parent).warnings)
+    path.write_bytes(path.read_bytes().rstrip())
+    cohort = build(path.parent)
+    assert any("cut short" in text for text in cohort.warnings)
+    assert any("labevents 1, chartevents 2." in text for text in cohort.notes)
+
+
 def test_a_malformed_row_stops_the_run_and_is_not_quoted(mimic3, build):
     folder = mimic3(chartevents="\n".join([ROW.format(70), "2,220045,secret", ROW.format(70)]))
     with pytest.raises(InputError, match=r"CHARTEVENTS.csv, near line 4.*3 of 8") as raised:

@@ -69,8 +69,8 @@ def test_a_hospitals_own_columns_codes_and_units(write_tables, build):
         "pct": [None, 0.5],
     }
     assert len(cohort.warnings) == 1
-    assert "1 row of measurements" in cohort.warnings[0]
-    assert any("1 code with 1 row went unused" in note for note in cohort.notes)
+    assert "not in the table of stays" in cohort.warnings[0]
+    assert any("1 code went unused." in note for note in cohort.notes)
 
 
 def test_names_labels_and_loinc_codes_need_no_mapping(long, build):
@@ -120,6 +120,19 @@ def test_times_as_plain_numbers(long, build):
     with pytest.raises(InputError, match="set time_unit"):
         build(folder)
     assert build(folder, long={"time_unit": "hours"}).table.rows() == [(1, 4)]
+
+
+def test_results_and_codes_that_are_nearly_readable_are_reported(long, build):
+    rows = "\n2,2024-01-02 08:00,albumin,(3.1)\n2,2024-01-02 08:00,albumin.,3"
+    cohort = build(long(events=EVENTS + rows))
+    assert cohort.table["albumin"].to_list() == [3, None]
+    assert any("have the form '(9.9)'" in text for text in cohort.warnings)
+    assert any("only in punctuation from one of albumin" in text for text in cohort.warnings)
+
+
+def test_a_spreadsheets_day_numbers_are_dates(long, build):
+    rows = "\n2,45292.3333333333,albumin,4\n2,45292.33,albumin,6"  # 2024-01-01 08:00 and 07:55
+    assert build(long(events=EVENTS + rows)).table["albumin"].to_list() == [3, 4]
 
 
 def test_implausible_ages_are_reported(long, build):

@@ -96,7 +96,7 @@ def test_censored_results_are_their_limit_or_dropped_and_text_is_never_zero(mimi
     folder = mimic3(labevents="\n".join(rows))
     cohort = build(folder)
     assert second_patient(cohort, "troponin_t") == pytest.approx((0.03,))
-    assert any("troponin_t (2)" in note for note in cohort.notes)
+    assert any("troponin_t (10 or fewer)" in note for note in cohort.notes)
     cohort = build(folder, censored="drop")
     assert second_patient(cohort, "troponin_t") == pytest.approx((0.06,))
     assert ("troponin_t", "censored", 2) in cohort.audit.rows()

@@ -46,6 +46,8 @@ def test_each_column_gets_its_role(frame, wide):
         MRN=n * 7 + 880_011,
         line=n[::-1],
         hospital_id=n % 3,
+        account=(n * 37) % 41 * 1_009 + 4_000_000,
+        entered=45_000.5 + n % 9,
         seen=[f"{day % 28 + 1}/3/2024" for day in n],
         discharged=20240101 + n % 28,
         birth_date=20_000 + n % 7,
@@ -70,9 +72,9 @@ def test_each_column_gets_its_role(frame, wide):
     assert cohort.attrition["remaining"].to_list() == [40, None, None, None, None, None, 30]
     said = " ".join(cohort.notes + cohort.warnings)
     for phrase in (
-        "ids: MRN, hospital_id.",
+        "ids: MRN, hospital_id, account.",
         "row numbers: line.",
-        "dates: seen, discharged, birth_date.",
+        "dates: entered, seen, discharged, birth_date.",
         "free text: remark.",
     ):
         assert phrase in said

@@ -2,7 +2,7 @@
 SELECT
     cast(patientunitstayid AS BIGINT) AS record_id,
     'lab:' || lower(trim(labname)) AS code,
-    minutes_in(cast(labresultoffset AS BIGINT)) AS time,
+    minutes_in(labresultoffset) AS time,
     coalesce(cast(labresult AS DOUBLE), to_number(labresulttext, '.')) AS value,
     cast(labmeasurenamesystem AS VARCHAR) AS unit,
     if(labresult IS NULL, is_censored(labresulttext), FALSE) AS censored,

@@ -2,7 +2,7 @@
 SELECT
     cast(patientunitstayid AS BIGINT) AS record_id,
     'nursecharting:' || lower(trim(nursingchartcelltypevalname)) AS code,
-    minutes_in(cast(nursingchartoffset AS BIGINT)) AS time,
+    minutes_in(nursingchartoffset) AS time,
     to_number(nursingchartvalue, '.') AS value,
     cast(NULL AS VARCHAR) AS unit,
     is_censored(nursingchartvalue) AS censored,

@@ -2,7 +2,7 @@
 SELECT
     cast(patientunitstayid AS BIGINT) AS record_id,
     'respiratorycharting:' || lower(trim(respchartvaluelabel)) AS code,
-    minutes_in(cast(respchartoffset AS BIGINT)) AS time,
+    minutes_in(respchartoffset) AS time,
     to_number(respchartvalue, '.') AS value,
     cast(NULL AS VARCHAR) AS unit,
     is_censored(respchartvalue) AS censored,

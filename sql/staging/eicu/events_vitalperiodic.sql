@@ -2,7 +2,7 @@
 SELECT
     cast(patientunitstayid AS BIGINT) AS record_id,
     'vitalperiodic:' || measure AS code,
-    minutes_in(cast(observationoffset AS BIGINT)) AS time,
+    minutes_in(observationoffset) AS time,
     cast(reading AS DOUBLE) AS value,
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,

@@ -19,7 +19,7 @@ SELECT
         'minutes': -cast(hospitaladmitoffset AS BIGINT)
     } AS sequence,
     minutes_in(0) AS intime,
-    minutes_in(cast(unitdischargeoffset AS BIGINT)) AS outtime,
+    minutes_in(unitdischargeoffset) AS outtime,
     years AS age,
     CASE folded(gender) WHEN 'male' THEN TRUE WHEN 'female' THEN FALSE END AS male,
     greatest(

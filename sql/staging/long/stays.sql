@@ -7,7 +7,7 @@ WITH typed AS (
         ends.time AS outtime,
         births.time AS birth_date,
         deaths.time AS death_time,
-        to_age(present(raw_stays.age), getvariable('stays_mark')) AS age,
+        present(raw_stays.age) AS age_text,
         to_flag(raw_stays.sex, getvariable('sex_yes'), getvariable('sex_no')) AS male,
         to_flag(
             raw_stays.emergency, getvariable('emergency_yes'), getvariable('emergency_no')
@@ -27,7 +27,7 @@ SELECT
     intime AS sequence,
     intime,
     outtime,
-    coalesce(age, years_between(birth_date, intime)) AS age,
+    coalesce(to_age(age_text, getvariable('stays_mark')), years_between(birth_date, intime)) AS age,
     male,
     emergency,
     if(
