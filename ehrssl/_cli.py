@@ -61,7 +61,7 @@ def _root(
 
 @app.command()
 def run(
-    given: Annotated[str | None, Argument(metavar="[INPUT]", help=_INPUT)] = None,
+    given: Annotated[str | None, Argument(metavar="INPUT", help=_INPUT)] = None,
     out: Out = None,
     work: Work = None,
     outcome: Outcome = None,
@@ -213,9 +213,7 @@ def download(
 
 @app.command("notebooks")
 def copy_notebooks(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to put them.")] = Path(
-        "notebooks"
-    ),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")] = Path("notebooks"),
 ) -> None:
     """Write copies of the notebooks, to open in Jupyter or to edit."""
     from ehrssl._files import write_atomically

@@ -176,21 +176,29 @@ class StudyWorkspace(Workspace):
         if self.n_labeled >= FEWEST_LABELS:
             return None
         return (
-            f"No model was fitted: the cohort is too small. Only {self.n_labeled} patients have "
-            f"the outcome, and at least {FEWEST_LABELS} are needed."
+            f"No model was fitted: the cohort is too small. At least {FEWEST_LABELS} patients "
+            f"with the outcome are needed, and it has {self.n_labeled}."
         )
 
     @cached_property
     def design(self) -> "etl.Design":
         if self.why_no_fit:
             raise etl.InputError(self.why_no_fit)
+        if self.cohort.table[self.cohort.outcome].drop_nulls().n_unique() == 1:
+            raise etl.InputError(
+                f"The outcome {self.cohort.outcome} has the same value for every patient, so there "
+                "is nothing to fit. Name another with --outcome."
+            )
         stage = self.stages["design"]
         if self.exhibits:
             return etl.Design.load(stage.folder)
 
         def build(folder: Path) -> None:
             say("Building the design matrix")
-            etl.build_design(self.cohort, self.study.design).save(folder)
+            design = etl.build_design(self.cohort, self.study.design)
+            if not design.terms:
+                raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
+            design.save(folder)
 
         with self.reserved():
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)

@@ -52,7 +52,7 @@ class EstimateReport:
         largest = clear.loc[clear["debiased"].abs().nlargest(_MOST_NAMED).index]
         named = [f"{t.label} ({number(t.debiased, 2)})" for t in largest.itertuples()]
         result = (
-            f"From {counted(self._n_labeled, 'patient')} with {self._outcome} and "
+            f"From {counted(self._n_labeled, 'patient')} with a value of {self._outcome} and "
             f"{self._n_unlabeled:,} without, {METHODS[self._method].label} selects "
             f"{(terms['estimate'] != 0).sum():,} of {counted(len(terms), 'term')}. After adjusting "
             f"for the number of terms, {len(clear) or 'none'} {'is' if len(clear) < 2 else 'are'} "

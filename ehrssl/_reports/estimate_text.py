@@ -20,10 +20,10 @@ def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
     chosen = fits["auto_ssl"]["diagnostics"]
     if not chosen["uses_unlabeled"]:
         return (
-            "The unlabelled patients did not help: in cross-validation no semi-supervised fit was "
-            "clearly better than the supervised one, which Auto SSL therefore kept."
+            "The unlabelled patients did not help the fit: in cross-validation no semi-supervised "
+            "fit was clearly better than the supervised one, which Auto SSL therefore kept."
         )
-    gain = chosen["cv_gain"]
+    gain = min(chosen["cv_gain"], 1)  # an estimate, which noise can carry past 100%
     return (
         "Auto SSL chose to use the unlabelled patients: its cross-validated squared error is "
         f"{percent(abs(gain), 1)} {'below' if gain >= 0 else 'above'} the supervised lasso's. The "

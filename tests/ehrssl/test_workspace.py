@@ -62,6 +62,15 @@ def test_a_damaged_work_file_is_rebuilt(project, name):
     assert path.stat().st_size == size
 
 
+@pytest.mark.parametrize(
+    ("constant", "message"), [("y", "same value for every patient"), ("abcd", "No predictor")]
+)
+def test_data_with_nothing_to_fit_is_refused(project, make_patients, constant, message):
+    make_patients().assign(**dict.fromkeys(constant, 1.5)).to_csv("patients.csv", index=False)
+    with pytest.raises(etl.InputError, match=message):
+        _ = ehrssl.open_study("study.toml").design
+
+
 def test_the_input_is_never_overwritten(project, make_patients):
     make_patients().to_parquet("cohort.parquet")
     with pytest.raises(etl.InputError, match="would be overwritten"):
