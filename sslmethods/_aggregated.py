@@ -77,7 +77,7 @@ class AggregatedLasso(TwoStepModel):
     def _fit(self, sample: Sample, seed: int) -> None:
         self.estimators_ = [fit_nested(member, sample, seed) for member in self._members()]
         for fit in self.estimators_:
-            if np.shape(getattr(fit, "h_predictions_", None)) != sample.y.shape:
+            if not (hasattr(fit, "folds_") and fit._inference.is_of(sample)):
                 raise ValueError(f"{fit!r} is not a cross-fitted estimator of these rows.")
         self.coef_ = self.estimators_[0].coef_.copy()
         best = min(self.estimators_, key=lambda fit: fit.sigma_)

@@ -1,120 +1,109 @@
 """One-step debiased coefficients and their standard errors."""
 
+from collections.abc import Iterator
+from math import comb
+from typing import NamedTuple
+
 import numpy as np
-from scipy import sparse
+from numpy.polynomial.polynomial import polyval
 
 from sslmethods._cross_fitting import pseudo_outcome
-from sslmethods._features import expand
+from sslmethods._features import select_columns
 from sslmethods._gram import ALL_ROWS, FoldedGram
-from sslmethods._nodewise import nodewise_directions
+from sslmethods._nodewise import Nodewise
 from sslmethods._pruning import inverse_covariance, prune, thresholds
 from sslmethods._sample import Sample
-from sslmethods._typing import Floats, Indices
+from sslmethods._typing import Floats, Mask
 
-_BLOCK_ROWS = 512
+_WEIGHTS = np.linspace(0, 1, 11)
+_MAX_LEVERAGE = 0.5
 
 
-def debias(sample: Sample, h: Floats | None, coef: Floats) -> tuple[Floats, Floats]:
-    """Return an estimate and a standard error for each column; NaN for a constant one.
+class Debiased(NamedTuple):
+    """NaN stands for a column that does not vary among the labelled rows."""
+
+    estimates: Floats
+    errors: Floats
+    degrees_of_freedom: Floats
+
+
+def debias(sample: Sample, h: Floats | None, coef: Floats) -> Debiased:
+    """Take one step from ``coef`` for each column. Without h, all rows must be labelled.
 
     With r the nodewise residual of column j, ``A = r (y - x'b)`` and ``B = r (h - x'b)``, the step
-    is ``mean_labelled(A - w B) + w mean_all(B)`` over the like mixture of the means of ``r x_j``.
-    Each column takes the w in [0, 1] of least variance; w = 0 is the supervised step. Without h
-    the sample must be fully labelled.
+    is ``mean_labelled(A - w B) + w mean_all(B)`` over the like mixture of the covariances of r and
+    x_j. Each column takes the w in [0, 1] of least variance; w = 0 is the supervised step.
     """
-    n_rows, p = sample.X.shape
-    n_labeled = int(sample.labeled.sum())
+    n_rows, labeled = len(sample.y), sample.labeled
     gram = FoldedGram(sample.X, weights=sample.row_weights if h is None else None)
-    directions = nodewise_directions(gram)
-    target = sample.y if h is None else pseudo_outcome(sample, h)
-    pilot = _unshrink(gram, target, coef, n_labeled)
+    nodewise = Nodewise(gram)
+    pilot, leverage = _unshrink(
+        gram, sample.y if h is None else pseudo_outcome(sample, h), sample, coef
+    )
 
-    share = sample.label_weights / n_rows
+    # Row i adds r_i (a_i + w b_i) to the step, so all that is needed is polynomial in w.
+    share, everyone = np.zeros(n_rows), np.full(n_rows, 1 / n_rows)
+    share[labeled] = sample.label_weights / n_rows
     fit = sample.X @ pilot
-    residuals = (sample.y - fit)[sample.labeled]
+    residuals = np.where(labeled, sample.y - fit, 0.0)
     residuals -= share @ residuals
-    # Residuals are smaller than errors by the terms that were fitted to them.
-    n_fitted = min(np.count_nonzero(pilot), n_labeled // 2)
-    inflation = 1 + n_fitted / (n_labeled - n_fitted) * (n_labeled / n_rows)
-    surface = np.zeros(n_rows) if h is None else h - fit - np.mean(h - fit)
-    labeled_surface = surface[sample.labeled] - share @ surface[sample.labeled]
-
-    on_labeled = np.flatnonzero(sample.labeled)
-    products = [residuals**2, residuals * labeled_surface, labeled_surface**2]
-    (a_mean, b_mean), (aa, ab, bb, leverage, ab_all, bb_all), slope = _moments(
-        gram,
-        directions,
-        on_labeled,
-        share,
-        linear=share * np.array([residuals, labeled_surface]),
-        quadratic=np.array(
-            [*(share**2 * products), share**2, *(share / n_rows * np.array(products[1:]))]
-        ),
+    surface = np.zeros(n_rows) if h is None else h - fit
+    labeled_surface = surface - share @ surface
+    a, b = share * residuals, everyone * (surface - surface.mean()) - share * labeled_surface
+    unit = np.abs([a, b]).max() or 1.0
+    # Least squares shrinks a row's residual by its leverage.
+    a_out, b_out = np.array([a, b]) / unit / (1 - leverage)
+    sums = nodewise.moments(
+        first=np.array([a, b]),
+        second=np.array([*_binomial_terms(a_out, b_out, 2), share**2, everyone * (share @ share)]),
+        fourth=np.array(list(_binomial_terms(a_out, b_out, 4))),
+        covariance=np.array([share, everyone]),
     )
-    everyone = np.full(n_rows, 1 / n_rows)
-    b_mean_all, b_square_all, slope_all = b_mean, np.zeros(p), slope
-    if h is not None:
-        (b_mean_all,), (b_square_all,), slope_all = _moments(
-            gram,
-            directions,
-            np.arange(n_rows),
-            everyone,
-            linear=(everyone * surface)[None],
-            quadratic=(everyone * surface)[None] ** 2,
-        )
 
-    # Row i adds  share_i (A_i - w B_i) + w B_i / M,  so the variance is quadratic in w.
-    covariance, curvature = ab - ab_all, bb - 2 * bb_all + b_square_all
-    weight = np.clip(np.divide(covariance, curvature, out=np.zeros(p), where=curvature > 0), 0, 1)
-    sandwich = aa - 2 * weight * covariance + weight**2 * curvature
+    w = _WEIGHTS[: 1 if h is None else None, None]
+    sandwich = polyval(w, sums.second[:3], tensor=False)
     # A few extreme rows that happen to be fitted well would make the sandwich far too small.
-    noise = share @ (residuals**2) - weight * (
-        2 * share @ products[1] - weight * (share @ products[2])
-    )
-    step = a_mean + weight * (b_mean_all - b_mean)
-    slope = (1 - weight) * slope + weight * slope_all
-    floor = noise * np.maximum(leverage, weight**2 * _spread(gram, directions) * (share @ share))
-    usable = slope > 1e-12 * gram.variances[ALL_ROWS]
-    slope = np.where(usable & (gram.variances[ALL_ROWS] > 0), slope, np.nan)
-    return pilot + step / slope, np.sqrt(np.maximum(sandwich, floor) * inflation) / slope
+    noise = ((residuals - w * labeled_surface) ** 2 @ share)[:, None]
+    floor = noise * np.maximum(sums.second[3], w**2 * sums.second[4])
+    slopes = (1 - w) * sums.covariance[0] + w * sums.covariance[1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.where(
+            slopes > 0, np.sqrt(np.maximum(sandwich * unit**2, floor)) / slopes, np.inf
+        )
+        estimates = pilot + (sums.first[0] + w * sums.first[1]) / slopes
+        # Satterthwaite: a variance that rests on a few rows is itself uncertain.
+        freedom = 2 * sandwich**2 / polyval(w, sums.fourth, tensor=False)
+    best = errors.argmin(axis=0), np.arange(len(coef))
+    known = np.isfinite(errors[best]) & _varies_among_labeled(sample)
+    freedom = np.clip(np.nan_to_num(freedom, nan=np.inf), 2, labeled.sum() - 1)
+    return Debiased(*(np.where(known, part[best], np.nan) for part in (estimates, errors, freedom)))
 
 
-def _unshrink(gram: FoldedGram, target: Floats, coef: Floats, n_labeled: int) -> Floats:
-    """Free the clearly non-zero terms of their shrinkage, which one step removes only in part."""
+def _binomial_terms(a: Floats, b: Floats, power: int) -> Iterator[Floats]:
+    """The coefficients of ``(a + w b)^power`` in w."""
+    return (comb(power, k) * a ** (power - k) * b**k for k in range(power + 1))
+
+
+def _varies_among_labeled(sample: Sample) -> Mask:
+    return FoldedGram(sample.labeled_only().X).variances[ALL_ROWS] > 0
+
+
+def _unshrink(
+    gram: FoldedGram, target: Floats, sample: Sample, coef: Floats
+) -> tuple[Floats, Floats]:
+    """Refit the clearly non-zero terms, as one step removes their shrinkage only in part.
+
+    Also returns each row's leverage in that refit.
+    """
     problem = gram.problem(target)
     coef = np.where(gram.variances[ALL_ROWS] > 0, coef, 0.0)
-    strong = np.flatnonzero(
-        prune(problem, target, coef, thresholds(len(coef))[-1:], n_labeled)[0].coef
-    )
+    (pruned,) = prune(problem, target, coef, thresholds(len(coef))[-1:], int(sample.labeled.sum()))
+    strong = np.flatnonzero(pruned.coef)
     rows = problem.covariance(strong)
-    coef[strong] += inverse_covariance(rows[:, strong]) @ (problem.xi[strong] - rows @ coef)
-    return coef
-
-
-def _spread(gram: FoldedGram, directions: sparse.csr_array) -> Floats:
-    """The variance of each nodewise residual over all rows."""
-    return directions.multiply(directions @ gram.columns[ALL_ROWS][gram.slot]).sum(axis=1)
-
-
-def _moments(
-    gram: FoldedGram,
-    directions: sparse.csr_array,
-    rows: Indices,
-    share: Floats,
-    *,
-    linear: Floats,
-    quadratic: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    """For these rows' nodewise residuals R: ``linear @ R``, ``quadratic @ R^2``, Cov(R, X)."""
-    p = gram.X.shape[1]
-    first, second = np.zeros((len(linear), p)), np.zeros((len(quadratic), p))
-    cross, mean = np.zeros(p), np.zeros(p)
-    for start in range(0, len(rows), _BLOCK_ROWS):
-        chunk = slice(start, start + _BLOCK_ROWS)
-        block = np.ascontiguousarray(expand(gram.X, rows[chunk], gram.means[ALL_ROWS]).T)
-        residuals = directions @ block
-        first += linear[:, chunk] @ residuals.T
-        second += quadratic[:, chunk] @ (residuals**2).T
-        cross += (residuals * block) @ share[chunk]
-        mean += block @ share[chunk]
-    return first, second, cross - mean * (directions @ mean)
+    inverse = inverse_covariance(rows[:, strong])
+    coef[strong] += inverse @ (problem.xi[strong] - rows @ coef)
+    terms = select_columns(gram.X, strong).toarray() - gram.means[ALL_ROWS, strong]
+    leverage = (
+        (1 + np.einsum("ij,ij->i", terms @ inverse, terms)) * gram.weights / gram.weights.sum()
+    )
+    return coef, np.minimum(leverage, _MAX_LEVERAGE)

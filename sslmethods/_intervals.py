@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import stdtr, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from sslmethods._debiasing import debias
+from sslmethods._debiasing import Debiased, debias
 from sslmethods._sample import Sample
 from sslmethods._typing import Floats
 
@@ -22,30 +22,32 @@ class IntervalsMixin:
         """Return intervals of shape (p, 2) for the coefficients of the best linear predictor.
 
         They are centred on one-step debiased estimates, not on ``coef_``, and hold for one term at
-        a time. A constant column gets NaN.
+        a time. A column that is constant among the labelled rows gets NaN.
         """
         check_is_fitted(self)
         if not 0 < level < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
-        estimates, errors = self._inference.estimates_and_errors
-        return estimates[:, None] + np.outer(errors, [-1, 1]) * ndtri(0.5 + level / 2)
+        estimates, errors, freedom = self._inference.debiased
+        return estimates[:, None] + np.outer(errors * stdtrit(freedom, 0.5 + level / 2), [-1, 1])
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each term.
 
-        The columns are ``estimate`` (``coef_``), ``debiased``, ``std_error``, ``ci_low``,
-        ``ci_high``, ``p_value`` and ``p_adjusted`` (Holm's method, over all p terms).
+        The columns are ``estimate`` (``coef_``), ``debiased``, ``std_error``, ``df`` (of the t
+        distribution used), ``ci_low``, ``ci_high``, ``p_value`` and ``p_adjusted`` (Holm's method,
+        over all p terms).
         """
         intervals = self.conf_int(level)
-        estimates, errors = self._inference.estimates_and_errors
+        estimates, errors, freedom = self._inference.debiased
         with np.errstate(divide="ignore", invalid="ignore"):
-            p_values = 2 * ndtr(-np.abs(estimates / errors))
+            p_values = 2 * stdtr(freedom, -np.abs(estimates / errors))
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(estimates))])
         return pd.DataFrame(
             {
                 "estimate": self.coef_,
                 "debiased": estimates,
                 "std_error": errors,
+                "df": freedom,
                 "ci_low": intervals[:, 0],
                 "ci_high": intervals[:, 1],
                 "p_value": p_values,
@@ -65,8 +67,11 @@ class _Inference:
         # A copy, as the caller may change X in the meantime.
         self._inputs = copy.deepcopy((sample, h, coef))
 
+    def is_of(self, sample: Sample) -> bool:
+        return np.array_equal(self._inputs[0].y, sample.y, equal_nan=True)
+
     @cached_property
-    def estimates_and_errors(self) -> tuple[Floats, Floats]:
+    def debiased(self) -> Debiased:
         return debias(*self._inputs)
 
 

@@ -64,8 +64,11 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
             vars(self).pop(name, None)
             if hasattr(source, name):
                 setattr(self, name, getattr(source, name))
-        h = getattr(source, "h_predictions_", None)
-        self._keep_for_intervals(sample.labeled_only() if h is None else sample, h)
+        # Debiasing undoes the correction, so the source's intervals serve for both.
+        if hasattr(source, "h_predictions_") and source._inference.is_of(sample):
+            self._inference = source._inference
+        else:
+            self._keep_for_intervals(sample.labeled_only(), None)
 
 
 def correction_support(first: Floats, second: Floats) -> Indices:

@@ -72,11 +72,15 @@ def corrected(initial, other, sigma, xi, penalty):
     """initial + omega, where omega is supported on the terms of either estimate."""
     union = np.flatnonzero((np.abs(initial) > 1e-12) | (np.abs(other) > 1e-12))
     theta = initial.copy()
-    theta[union] += quadratic_lasso(sigma[np.ix_(union, union)], (xi - sigma @ initial)[union], penalty)
+    theta[union] += quadratic_lasso(
+        sigma[np.ix_(union, union)], (xi - sigma @ initial)[union], penalty
+    )
     return theta
 
 
 def kkt_violation(X, y, coef, alpha):
     X, y = X - X.mean(axis=0), y - y.mean()
     gradient = X.T @ (y - X @ coef) / len(y)
-    return np.where(coef == 0, np.abs(gradient) - alpha, np.abs(gradient - alpha * np.sign(coef))).max()
+    return np.where(
+        coef == 0, np.abs(gradient) - alpha, np.abs(gradient - alpha * np.sign(coef))
+    ).max()

@@ -32,13 +32,10 @@ def test_sparse_nonlinear_truth_gets_the_additive_h_and_a_far_smaller_error():
 
 def test_fit_is_the_one_its_attributes_describe():
     rng = np.random.default_rng(0)
-    base = rng.standard_normal((900, 3)) @ rng.standard_normal((3, 25)) / 2
-    base += rng.standard_normal(base.shape)
-    X = np.column_stack([base, base[:, :, None].repeat(8, 2).reshape(900, -1) * np.tile(base[:, :8], 25)])
-    X /= X.std(axis=0)
-    y = np.tanh(base) @ rng.standard_normal(25) / 3 + rng.standard_normal(900)
+    X = rng.standard_normal((900, 60))
+    y = np.tanh(X).sum(axis=1) + 3 * rng.standard_normal(900)
     y[150:] = np.nan
-    auto = ssl.AutoSemiSupervisedLasso(h_features=range(25), random_state=0).fit(X, y)
+    auto = ssl.AutoSemiSupervisedLasso(random_state=0).fit(X, y)
     assert auto.correction_weight_ < 1
     residuals = (y - auto.h_predictions_)[:150]
     z = auto.h_predictions_ + residuals.mean()

@@ -29,7 +29,9 @@ def assert_path_is_optimal(X, y):
     for alpha in np.abs(xi).max() * np.geomspace(0.9, 1e-3, 6):
         coef = path.solve(alpha)
         assert np.abs(xi - sigma @ coef).max() <= alpha * (1 + 1e-6)
-        assert np.abs(coef).sum() == pytest.approx(np.abs(oracles.dantzig(sigma, xi, alpha)).sum(), 1e-6)
+        assert np.abs(coef).sum() == pytest.approx(
+            np.abs(oracles.dantzig(sigma, xi, alpha)).sum(), 1e-6
+        )
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -58,7 +58,9 @@ def test_scikit_learn_checks(estimator):
 def test_in_a_pipeline_with_unlabelled_rows(estimator):
     X, y = oracles.make_data(60, 60, 5)
     known = ~np.isnan(y)
-    pipeline = pickle.loads(pickle.dumps(make_pipeline(StandardScaler(), seeded(estimator)).fit(X, y)))
+    pipeline = pickle.loads(
+        pickle.dumps(make_pipeline(StandardScaler(), seeded(estimator)).fit(X, y))
+    )
     assert pipeline.score(X, y) == pytest.approx(r2_score(y[known], pipeline.predict(X[known])))
     assert pipeline.score(X, y) > 0.3
 
@@ -147,7 +149,9 @@ def test_bad_data_is_named():
 
 def test_kernels_are_cached_between_processes_when_the_installation_is_read_only(tmp_path):
     package = tmp_path / "site" / "sslmethods"
-    shutil.copytree(Path(ssl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(ssl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
     (package / "__pycache__").touch()  # Unlike permissions, a file in the way also stops root.
     script = (
         "from sslmethods._features import as_features, _fill; import numpy as np;"
@@ -156,7 +160,9 @@ def test_kernels_are_cached_between_processes_when_the_installation_is_read_only
     home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     environment = {**os.environ, **home, "PYTHONPATH": str(package.parent), "NUMBA_CACHE_DIR": ""}
     hits = [
-        subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=tmp_path).strip()
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=environment, cwd=tmp_path
+        ).strip()
         for _ in range(2)
     ]
     assert hits == [b"0", b"1"]

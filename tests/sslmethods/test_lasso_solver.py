@@ -36,7 +36,11 @@ def test_cross_validation_matches_scikit_learn():
 def test_search_does_not_stop_while_a_useless_large_column_leads():
     X, y = oracles.make_data(100, 0, 30)
     X[:, -1] *= 300
-    assert ssl.SupervisedLasso(random_state=0).fit(X, y).score(X, y) > 0.4
+    fit = ssl.SupervisedLasso(random_state=0).fit(X, y)
+    whole_grid = fit.alphas_[0] * 0.9 ** np.arange(70)
+    thorough = ssl.SupervisedLasso(alphas=whole_grid, random_state=0).fit(X, y)
+    assert fit.alpha_ == pytest.approx(thorough.alpha_)
+    assert fit.coef_[0] > 0
 
 
 def test_zero_penalty_is_least_squares():
@@ -86,9 +90,8 @@ def test_weighted_fit_matches_scikit_learn():
 
 def test_elastic_net_matches_scikit_learn_and_uses_its_ridge():
     rng = np.random.default_rng(0)
-    shared = rng.standard_normal((60, 1))
-    X = shared + 0.5 * rng.standard_normal((60, 40))
-    y = 10 * (X.mean(axis=1) + 0.5 * rng.standard_normal(60))
+    X = rng.standard_normal((100, 60))
+    y = 10 * (X.sum(axis=1) + 5 * rng.standard_normal(100))
     ours = ssl.SupervisedElasticNet(random_state=0).fit(X, y)
     alpha = ours.alpha_ / y.std() / ours.l1_ratio_
     theirs = ElasticNet(alpha, l1_ratio=ours.l1_ratio_, **TIGHT).fit(X, y / y.std())
@@ -101,7 +104,9 @@ def test_refitted_lasso_is_least_squares_on_the_true_terms():
     X = rng.standard_normal((150, 200))
     y = X[:, :3] @ [2, -2, 1.5] + rng.standard_normal(150)
     fit = ssl.RefittedLasso(random_state=0).fit(X, y)
-    assert_allclose(fit.predict(X), LinearRegression().fit(X[:, :3], y).predict(X[:, :3]), atol=1e-7)
+    assert_allclose(
+        fit.predict(X), LinearRegression().fit(X[:, :3], y).predict(X[:, :3]), atol=1e-7
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,7 +131,9 @@ def test_warning_states_the_true_violation():
 
 def product_data():
     base, y = oracles.make_data(60, 90, 7)
-    factors = np.array([(j, -1) for j in range(7)] + [(i, j) for i in range(7) for j in range(i, 7)])
+    factors = np.array(
+        [(j, -1) for j in range(7)] + [(i, j) for i in range(7) for j in range(i, 7)]
+    )
     dense = np.column_stack([base[:, i] * (1 if j < 0 else base[:, j]) for i, j in factors])
     center, scale = dense.mean(axis=0), dense.std(axis=0)
     return ssl.ProductFeatures(base, factors, center, scale), (dense - center) / scale, y
@@ -135,7 +142,9 @@ def product_data():
 def test_product_features_expand_in_any_order_of_terms():
     lazy, dense, _ = product_data()
     order = np.random.default_rng(0).permutation(35)
-    shuffled = ssl.ProductFeatures(lazy.base, lazy.factors[order], lazy.center[order], lazy.scale[order])
+    shuffled = ssl.ProductFeatures(
+        lazy.base, lazy.factors[order], lazy.center[order], lazy.scale[order]
+    )
     assert_allclose(lazy.toarray(), dense, atol=1e-12)
     assert_allclose(shuffled[5:9].toarray(), dense[5:9, order], atol=1e-12)
     assert_allclose(lazy @ np.arange(35), dense @ np.arange(35), atol=1e-10)

@@ -26,7 +26,9 @@ def assert_coef(fit, expected):
 
 
 def moments(X, y, fit, h=H):
-    return oracles.semi_supervised_moments(X, y, oracles.cross_fitted(h, X, y, fit.folds_), fit.folds_)
+    return oracles.semi_supervised_moments(
+        X, y, oracles.cross_fitted(h, X, y, fit.folds_), fit.folds_
+    )
 
 
 def test_supervised_estimators(data):
@@ -38,7 +40,10 @@ def test_supervised_estimators(data):
 @pytest.mark.parametrize("folding", [{}, {"n_folds": 3}, {"split_ratio": 0.7}], ids=str)
 @pytest.mark.parametrize(
     ("estimator", "solve"),
-    [(ssl.SemiSupervisedLasso, oracles.quadratic_lasso), (ssl.SemiSupervisedDantzig, oracles.dantzig)],
+    [
+        (ssl.SemiSupervisedLasso, oracles.quadratic_lasso),
+        (ssl.SemiSupervisedDantzig, oracles.dantzig),
+    ],
 )
 def test_semi_supervised_estimators(data, estimator, solve, folding):
     X, y = data
@@ -60,7 +65,9 @@ def test_u_dantzig(data):
     X, y = data
     labeled, centred = ~np.isnan(y), X - X.mean(axis=0)
     xi = centred[labeled].T @ (y[labeled] - np.nanmean(y)) / labeled.sum()
-    assert_coef(ssl.UDantzig(ALPHA).fit(X, y), oracles.dantzig(centred.T @ centred / len(y), xi, ALPHA))
+    assert_coef(
+        ssl.UDantzig(ALPHA).fit(X, y), oracles.dantzig(centred.T @ centred / len(y), xi, ALPHA)
+    )
 
 
 def test_transductive(data):
@@ -95,7 +102,9 @@ def test_safe_step_on_an_estimator_from_another_library(data):
 def test_safe_step_takes_the_supervised_penalty(data):
     fit = ssl.SafeSemiSupervisedLasso(h=H, random_state=3).fit(*data)
     assert fit.alpha_ == ssl.SupervisedLasso(random_state=3).fit(*data).alpha_
-    assert_allclose(fit.initial_.coef_, ssl.SemiSupervisedLasso(h=H, random_state=3).fit(*data).coef_)
+    assert_allclose(
+        fit.initial_.coef_, ssl.SemiSupervisedLasso(h=H, random_state=3).fit(*data).coef_
+    )
 
 
 @pytest.mark.parametrize("order", [(0, 1), (1, 0), (2, 0, 1)])
@@ -106,7 +115,9 @@ def test_aggregation(data, order):
     each = [moments(X, y, member, h) for member, h in zip(fit.estimators_, models, strict=True)]
     theta = oracles.quadratic_lasso(*each[0], ALPHA)
     for sigma, xi in each[1:]:
-        theta = oracles.corrected(theta, oracles.quadratic_lasso(sigma, xi, ALPHA), sigma, xi, ALPHA)
+        theta = oracles.corrected(
+            theta, oracles.quadratic_lasso(sigma, xi, ALPHA), sigma, xi, ALPHA
+        )
     assert_coef(fit, theta)
 
 
@@ -131,7 +142,7 @@ def test_plug_in_estimates(data):
 
 
 def test_without_unlabelled_rows_all_are_the_lasso():
-    X, y = oracles.make_data(50, 0, 20)
+    X, y = oracles.make_data(150, 0, 20)
     expected = ssl.SupervisedLasso(random_state=0).fit(X, y).coef_
     for estimator in (ssl.SemiSupervisedLasso, ssl.SafeSemiSupervisedLasso):
         assert_coef(estimator(h=H, random_state=0).fit(X, y), expected)

@@ -28,7 +28,8 @@ def test_fewer_unlabelled_rows_are_the_first_rows_of_the_same_data():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [((4, 9, 9, 20), "model"), ((3, 9, 9, 15), "16"), ((1, 0, 9, 9), "n_labeled")]
+    ("arguments", "cause"),
+    [((4, 9, 9, 20), "model"), ((3, 9, 9, 15), "16"), ((1, 0, 9, 9), "n_labeled")],
 )
 def test_bad_settings(arguments, cause):
     with pytest.raises(ValueError, match=cause):
