@@ -41,7 +41,7 @@ def fit_replicate(
         for method, estimator in _SUPERVISED.items()
         if method in methods
     }
-    results = {}
+    results: dict[tuple[str, int], LinearFit] = {}
     for size in unlabeled_sizes:
         rows = slice(n + size)
         if "ssl" in methods or "safe_ssl" in methods:

@@ -93,7 +93,7 @@ def fit_curves(splines: Floats, y: Floats) -> Curves:
     coef = select(np.linalg.norm(screened / smoothness, axis=1)[:, None] * smoothness, np.log(p))
     standard_error = np.std(centred - np.tensordot(coef, splines)) / np.sqrt(n)
     coef = select(
-        np.hypot(coef, standard_error * smoothness) * coef.any(axis=1)[:, None], np.log(p)
+        np.hypot(coef, standard_error * smoothness) * coef.any(axis=1, keepdims=True), np.log(p)
     )
     support = np.flatnonzero(coef.any(axis=1))
     return Curves(support, coef[support], float(y.mean() - (coef * means).sum()))
@@ -105,14 +105,14 @@ def _best_by_bic(groups: Floats, y: Floats, weights: Floats, cost_per_group: flo
     path = GroupLassoPath(groups, y, weights)
     if path.alpha_max == 0:
         return best
-    lowest, waited = n * np.log(y @ y), 0
+    lowest, waited = n * np.log(y.var()), 0
     for alpha in path.alpha_max * _GRID:
         coef = path.solve(alpha)
         freedom, n_active = path.degrees_of_freedom(alpha), coef.any(axis=1).sum()
         # BIC falls without bound as a fit comes to interpolate.
         if max(freedom, n_active) > n / 2 or waited == _PATIENCE:
             break
-        squares = max(path.residuals @ path.residuals, 1e-12 * (y @ y))
-        bic = n * np.log(squares) + freedom * np.log(n) + n_active * cost_per_group
+        error = max(path.mean_squared_error, 1e-12 * y.var())
+        bic = n * np.log(error) + freedom * np.log(n) + n_active * cost_per_group
         lowest, best, waited = (bic, coef, 0) if bic < lowest else (lowest, best, waited + 1)
     return best

@@ -8,6 +8,7 @@ import pandas as pd
 from sslmethods._base import SparseLinearModel
 from sslmethods._candidates import Candidate, semi_supervised_candidates, supervised_candidates
 from sslmethods._cross_fitting import describe_h, pseudo_outcome
+from sslmethods._factor_columns import is_product
 from sslmethods._folds import validation_folds
 from sslmethods._intervals import IntervalsMixin
 from sslmethods._sample import Sample
@@ -34,7 +35,8 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     Parameters
     ----------
     h_features, n_jobs, random_state
-        As in `SemiSupervisedLasso`.
+        As in `SemiSupervisedLasso`. By default h does not see columns that are products of two
+        earlier ones: they would drown the others in its distances.
 
     Attributes
     ----------
@@ -64,6 +66,8 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         folds = validation_folds(sample.labeled, _N_FOLDS, seed)
         has_unlabeled = not sample.labeled.all()
         features = sample.columns_for_h(self.h_features)
+        if self.h_features is None:
+            features = features[:, ~is_product(features)]
         stack = fit_stack(
             features, sample.y, folds, seed, by_fold=has_unlabeled, n_jobs=self.n_jobs
         )

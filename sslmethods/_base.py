@@ -102,6 +102,6 @@ def fit_nested(estimator: BaseEstimator, sample: Sample, seed: int) -> Any:
         return estimator._fit_checked(sample)
     labeled = sample.labeled_only()
     estimator.fit(labeled.X.toarray(), labeled.y)
-    if np.shape(getattr(estimator, "coef_", None)) != (sample.X.shape[1],):
+    if np.shape(getattr(estimator, "coef_", ())) != (sample.X.shape[1],):
         raise ValueError(f"{estimator!r} must have a coef_ with one value for each column of X.")
     return estimator

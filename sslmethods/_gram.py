@@ -124,7 +124,7 @@ class FoldedGram:
         new, p = np.unique(new), self.X.shape[1]
         start, stop = self._n_computed, self._n_computed + len(new)
         if stop > self.columns.shape[1]:
-            grown = np.empty((self.n_folds + 1, min(p, 2 * stop), p), dtype=self._dtype)
+            grown: Floats = np.empty((self.n_folds + 1, min(p, 2 * stop), p), dtype=self._dtype)
             grown[:, :start] = self.columns[:, :start]
             self.columns = grown
         started = set()
@@ -135,7 +135,7 @@ class FoldedGram:
             else:
                 np.matmul(chosen.T, block, out=self.columns[fold, start:stop])
                 started.add(fold)
-        offsets = self._offsets.astype(self._dtype)
+        offsets: Floats = self._offsets.astype(self._dtype)
         _to_covariances(self.columns, start, new, (1 / self._mass).astype(self._dtype), offsets)
         self.slot[new] = np.arange(start, stop)
         self._n_computed = stop

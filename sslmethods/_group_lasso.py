@@ -15,14 +15,20 @@ class GroupLassoPath:
     ``groups`` has shape (n_groups, size, n); it and y are centred.
     """
 
-    def __init__(self, groups: Floats, y: Floats, weights: Floats, tol: float = 1e-3) -> None:
+    def __init__(self, groups: Floats, y: Floats, weights: Floats, tol: float = 5e-3) -> None:
+        n_columns = groups.shape[0] * groups.shape[1] + 1
+        if len(y) > 2 * n_columns:
+            # A triangular factor has the same inner products in fewer rows.
+            data = np.vstack([groups.reshape(-1, len(y)), y])
+            data = np.linalg.qr(data.T, mode="r").T * np.sqrt(n_columns / len(y))
+            groups, y = data[:-1].reshape(*groups.shape[:2], n_columns), data[-1]
         # Rotating a group keeps its norm, and makes its update a search for one number.
         eigenvalues, self._rotations = np.linalg.eigh(groups @ groups.mT / len(y))
         self._eigenvalues = np.maximum(eigenvalues, 1e-12)
         self._groups = np.ascontiguousarray(self._rotations.mT @ groups)
         self._weights, self._tol = weights, tol
         self._coef = np.zeros(groups.shape[:2])
-        self.residuals = y.copy()
+        self._residuals = y.copy()
         self.alpha_max = float(self._pulls().max(initial=0.0))
 
     def solve(self, alpha: float) -> Floats:
@@ -40,12 +46,16 @@ class GroupLassoPath:
                 alpha * self._weights,
                 self._tol,
                 self._coef,
-                self.residuals,
+                self._residuals,
             )
             solved = True
         if violation > self._tol:
             report_shortfall(violation, self._tol)
         return np.einsum("gab,gb->ga", self._rotations, self._coef)
+
+    @property
+    def mean_squared_error(self) -> float:
+        return float(np.mean(self._residuals**2))
 
     def degrees_of_freedom(self, alpha: float) -> float:
         """Count each direction by the share of it that the penalty leaves, as for a ridge."""
@@ -55,8 +65,8 @@ class GroupLassoPath:
         return float((eigenvalues / (eigenvalues + ridge[:, None])).sum())
 
     def _pulls(self) -> Floats:
-        n = len(self.residuals)
-        gradients = (self._groups.reshape(-1, n) @ self.residuals).reshape(self._coef.shape)
+        n = len(self._residuals)
+        gradients = (self._groups.reshape(-1, n) @ self._residuals).reshape(self._coef.shape)
         return np.linalg.norm(gradients, axis=1) / n / self._weights
 
 

@@ -16,7 +16,7 @@ from sslmethods._typing import Floats, Indices
 
 _GRID = 0.65 ** np.arange(1, 25)
 _PATIENCE = 2
-_EXTRA_TERMS = 20
+_EXTRA_TERMS, _MOST_EXTRA_TERMS = 20, 100
 
 
 class PairwiseInteractionRegressor(PartlyLabeledRegressor):
@@ -92,7 +92,7 @@ def select_terms(X: Floats, y: Floats, ratio: float = 1.4) -> tuple[Indices, Flo
     lowest, waited = 0.0, 0
     for alpha in path.alpha_max * _GRID:
         factors, _ = path.solve(alpha)
-        if len(factors) > max(n / 2, 1):
+        if len(factors) > max(min(n / 2, 3 * len(best[0]) + _MOST_EXTRA_TERMS), 1):
             break
         is_product = (factors[:, 1] >= 0) & (factors[:, 0] != factors[:, 1])
         costs = 2 + 2 * np.log(np.where(is_product, p * (p - 1) / 2, p))

@@ -64,7 +64,7 @@ def _least_squares(
         block = expand(X, rows, gram.means[ALL_ROWS, support])
         residuals = (target[rows] - problem.target_mean - block @ values) * gram.weights[rows]
         sandwich += residuals**2 @ (block @ inverse) ** 2
-        noise += residuals @ residuals
+        noise += float(residuals @ residuals)
     inflation = n_labeled / max(n_labeled - len(support) - 1, 1)
     variances = np.maximum(sandwich, noise * np.diag(inverse)) * inflation / gram.weights.sum() ** 2
     return values, np.abs(values) / np.sqrt(np.maximum(variances, 1e-300))

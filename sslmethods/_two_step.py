@@ -61,7 +61,7 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
 
     def _adopt_h(self, sample: Sample, source: Any) -> None:
         for name in _FROM_H:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
             if hasattr(source, name):
                 setattr(self, name, getattr(source, name))
         # Debiasing undoes the correction, so the source's intervals serve for both.

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import ElasticNet
+from sklearn.preprocessing import PolynomialFeatures, scale
 
 import sslmethods as ssl
 from sslmethods import _stack
+from sslmethods._factor_columns import is_product
 from sslmethods._folds import validation_folds
 
 from . import oracles
@@ -30,11 +32,26 @@ def test_sparse_nonlinear_truth_gets_the_additive_h_and_a_far_smaller_error():
     assert auto_error < lasso_error / 2
 
 
-def test_fit_is_the_one_its_attributes_describe():
+def expanded_design():
+    """Many weak, saturating effects of skewed variables, among all their products."""
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((900, 60))
-    y = np.tanh(X).sum(axis=1) + 3 * rng.standard_normal(900)
+    latent = rng.standard_normal((900, 25))
+    base = scale(np.exp(0.6 * latent))
+    y = latent.sum(axis=1) + 3 * rng.standard_normal(900)
     y[150:] = np.nan
+    return scale(PolynomialFeatures(2, include_bias=False).fit_transform(base)), y
+
+
+def test_products_are_recognised_and_nothing_else():
+    X, _ = expanded_design()
+    assert is_product(-X * np.where(np.arange(350) < 25, 1, 3)).tolist() == [False] * 25 + [True] * 325
+    unrelated = np.random.default_rng(0).standard_normal((100, 500))
+    unrelated[:, 3], unrelated[:, 4] = unrelated[:, 3] > 0, 1.0
+    assert not is_product(unrelated).any()
+
+
+def test_fit_is_the_one_its_attributes_describe():
+    X, y = expanded_design()
     auto = ssl.AutoSemiSupervisedLasso(random_state=0).fit(X, y)
     assert auto.correction_weight_ < 1
     residuals = (y - auto.h_predictions_)[:150]

@@ -27,12 +27,13 @@ def test_basis_is_orthonormal_and_spans_the_cubic_splines():
     assert_allclose(ours @ (ours.T @ splines) / 301, splines, atol=1e-8)
 
 
-def test_group_lasso_meets_the_kkt_conditions():
+@pytest.mark.parametrize("n", [50, 300])
+def test_group_lasso_meets_the_kkt_conditions(n):
     rng = np.random.default_rng(0)
-    groups = rng.standard_normal((30, 4, 50)) * rng.uniform(0.2, 2, (30, 4, 1))
-    y, weights = groups[0, 0] - groups[1, 2] + rng.standard_normal(50), rng.uniform(0.5, 2, 30)
+    groups = rng.standard_normal((30, 4, n)) * rng.uniform(0.2, 2, (30, 4, 1))
+    y, weights = groups[0, 0] - groups[1, 2] + rng.standard_normal(n), rng.uniform(0.5, 2, 30)
     coef = GroupLassoPath(groups, y, weights, tol=1e-10).solve(0.2)
-    gradient = groups @ (y - np.tensordot(coef, groups)) / 50
+    gradient = groups @ (y - np.tensordot(coef, groups)) / n
     norms = np.linalg.norm(coef, axis=1)
     active = norms > 0
     assert 1 < active.sum() < 30

@@ -1,0 +1,1 @@
+"""Timings and accuracy studies; docs/performance.md and docs/results.md hold their figures."""
