@@ -15,16 +15,17 @@ from etl._selection import Measured
 from etl._sources import Source
 
 # The verdicts of sql/features/measurements.sql.
+VALID, NOT_A_NUMBER, CENSORED, BELOW, ABOVE = 0, 6, 7, 8, 9
 REASONS = {
     1: "patient not in the cohort",
     2: "no time",
     3: "outside the time window",
     4: "flagged as an error",
     5: "superseded by a revision",
-    6: "not a finite number",
-    7: "censored",
-    8: "below the range",
-    9: "above the range",
+    NOT_A_NUMBER: "not a finite number",
+    CENSORED: "censored",
+    BELOW: "below the range",
+    ABOVE: "above the range",
 }
 _SYSTEMS = {"carevue": "CareVue", "metavision": "MetaVision"}
 
@@ -129,14 +130,14 @@ def audit_values(
         variable = selected[index]
         rows = dict(group.select("verdict", "row_count").iter_rows())
         audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
-        outside = rows.get(8, 0) + rows.get(9, 0)
-        if outside > rows.get(0, 0):
-            share, entry = outside / (outside + rows.get(0, 0)), variable.entry
+        outside = rows.get(BELOW, 0) + rows.get(ABOVE, 0)
+        if outside > rows.get(VALID, 0):
+            share, entry = outside / (outside + rows.get(VALID, 0)), variable.entry
             findings.warnings.append(
                 f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
                 f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
             )
-        if rows.get(6, 0) > outside + rows.get(0, 0):
+        if rows.get(NOT_A_NUMBER, 0) > outside + rows.get(VALID, 0):
             findings.warnings.append(
                 f"Most rows of {variable.name} in the window hold no number and were dropped. "
                 "Check its codes, and that results are not written with their unit."
@@ -147,12 +148,12 @@ def audit_values(
                 f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
                 f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
             )
-        if at_limit := group.filter(pl.col("verdict") == 0)["censored_count"].sum():
+        if at_limit := group.filter(pl.col("verdict") == VALID)["censored_count"].sum():
             censored.append(f"{variable.name} ({masked(int(at_limit))})")
     findings.notes += censoring_notes(censored)
     findings.notes.append(
         f"Read {counted(int(totals['row_count'].sum()), 'row')} of the study's variables and kept "
-        f"{totals.filter(pl.col('verdict') == 0)['row_count'].sum():,}."
+        f"{totals.filter(pl.col('verdict') == VALID)['row_count'].sum():,}."
     )
     return pl.DataFrame(audit, AUDIT_SCHEMA, orient="row")
 

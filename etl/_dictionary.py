@@ -49,7 +49,8 @@ class Entry(_Data):
 
     def is_leak(self, name: str) -> bool:
         """Say whether ``name`` reads like a copy or a component of this variable."""
-        return any(f" {leak} " in f" {words(name)} " for leak in self.leaks.names)
+        spaced = f" {words(name)} "
+        return any(f" {leak} " in spaced for leak in self.leaks.names)
 
 
 class Dictionary(_Data):

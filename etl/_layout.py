@@ -93,7 +93,7 @@ def _regularity(rows: list[list[str]]) -> tuple[int, int]:
 
 
 def _filled(row: list[str]) -> int:
-    return sum(1 for cell in row if cell.strip())
+    return sum(map(bool, map(str.strip, row)))
 
 
 def _values(row: list[str]) -> int:

@@ -9,7 +9,7 @@ from etl._database import Database, sql
 from etl._dictionary import words
 from etl._errors import InputError, counted, listing, masked
 from etl._extract import Extract, Opened
-from etl._numbers import choose_mark, declare_missing_values, read_cells, value_with
+from etl._numbers import choose_mark, column_for, declare_missing_values, read_cells
 from etl._selection import Measured, code_key, select_variables
 from etl._settings import CohortSettings
 from etl._sources import AGE, EMERGENCY, MALE, SOURCES, Source
@@ -203,6 +203,6 @@ def _store_values(
     mark = "."
     if is_text:
         mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)
-    with database.registered(cells.select("raw", value_with(mark), "censored")) as name:
+    with database.registered(cells.select("raw", "censored", value=column_for(mark))) as name:
         database.store("event_values", f"SELECT * FROM {name}")
     database.run("DROP TABLE spellings")

@@ -41,7 +41,7 @@ def choose_mark(
     cells: pl.DataFrame, elsewhere: set[str], table: Table, column: str, reading: ReadingSettings
 ) -> str:
     """Decide what 1,234 and 1.234 mean: by the column, or else by the rest of its file."""
-    doubtful = cells.filter(pl.col("mark") == "?")["text"]
+    doubtful = cells["text"].filter(cells["mark"] == "?")
     if reading.decimal or doubtful.is_empty():
         return reading.decimal or "."
     shown = marks_shown(cells) or elsewhere
@@ -57,5 +57,6 @@ def choose_mark(
     )
 
 
-def value_with(mark: str) -> pl.Expr:
-    return pl.col("with_point" if mark == "." else "with_comma").alias("value")
+def column_for(mark: str) -> str:
+    """Name the column of ``read_cells`` that holds the numbers under a decimal mark."""
+    return "with_point" if mark == "." else "with_comma"

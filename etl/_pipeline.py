@@ -205,7 +205,7 @@ def _summarise(
 
 
 def _value_columns(summaries: pl.DataFrame, selected: list[Measured], rows: int) -> list[pl.Series]:
-    valid = summaries.filter(pl.col("verdict") == 0)
+    valid = summaries.filter(pl.col("verdict") == _checks.VALID)
     columns = []
     for index, variable in enumerate(selected):
         found = valid.filter(pl.col("variable") == index)

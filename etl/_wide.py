@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+import numpy as np
 import polars as pl
 
 from etl import _checks
@@ -181,8 +182,8 @@ class _Builder:
         if column.name in (self._outcome, *self._keep, *self._categorical, *self._linear):
             return None
         outcome, name = (_SUMMARY.sub("", words(n)) for n in (self._outcome, column.name))
-        entries = [e for e in load_dictionary().variables.values() if _is_called(e, outcome)]
-        if (outcome and name == outcome) or any(entry.is_leak(column.name) for entry in entries):
+        entry = _entry_called(outcome)
+        if (outcome and name == outcome) or (entry and entry.is_leak(column.name)):
             return "leaks"
         numbers = column.cells["with_point"] if column.is_numeric else None
         reason = reason_to_leave_out(column.name, column.text, numbers)
@@ -215,12 +216,12 @@ class _Builder:
         else:
             values = self._numbers(column, changes, entry)
             levels = set(values.drop_nulls().unique().head(3))
-            is_linear = name in self._linear or key.split("_")[0] == "age" or len(levels) == 2
-            kind = "biomarker" if entry and name not in self._linear else "linear"
-            if not entry and not is_linear:
-                kind = "biomarker"
             if not entry and levels and levels <= {0, 1}:
                 kind = "indicator"
+            elif name in self._linear or key.split("_")[0] == "age":
+                kind = "linear"
+            else:
+                kind = "linear" if len(levels) == 2 and not entry else "biomarker"
         label = changes.label or (known.label if known else name)
         # The table does not say its units, and the dictionary's may not be the hospital's.
         variable = Variable(
@@ -229,30 +230,29 @@ class _Builder:
         return variable, values
 
     def _numbers(self, column: Column, changes: VariableSettings, entry: Entry | None) -> pl.Series:
-        name, values = column.name, self._wide.numbers(column)
+        name, values = column.name, self._wide.numbers(column).to_numpy()
         low, high = changes.range or (-LARGEST_VALUE, LARGEST_VALUE)
-        censored = column.cells["censored"] & values.is_not_null()
-        measured = values.count()
-        for verdict, dropped in (
-            (6, column.text.is_not_null() & ~values.is_finite().fill_null(False)),
-            (7, censored & (self._settings.censored == "drop")),
-            (8, values < low),
-            (9, values > high),
-        ):
-            dropped = dropped.fill_null(False) & (values.is_not_null() | (verdict == 6))
-            if dropped.any():
-                self._audit.append((name, _checks.REASONS[verdict], int(dropped.sum())))
-                values = values.set(dropped, None)
-        if at_limit := (censored & values.is_not_null()).sum():
-            self._censored.append(f"{name} ({masked(int(at_limit))})")
-        if changes.range:
-            outside = sum(n for v, reason, n in self._audit if v == name and "range" in reason)
-            if outside > measured / 2:
-                text = _checks.other_unit_warning(name, outside / measured, (low, high), "")
-                self._findings.warnings.append(f"{text} They were dropped.")
-        else:
-            self._check_plausible(name, values.drop_nulls(), entry)
-        return values
+        censored = column.cells["censored"].fill_null(False).to_numpy()
+        reasons = {
+            _checks.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
+            _checks.CENSORED: censored & (self._settings.censored == "drop"),
+            _checks.BELOW: values < low,
+            _checks.ABOVE: values > high,
+        }
+        verdicts = np.select(list(reasons.values()), list(reasons), _checks.VALID)
+        rows = np.bincount(verdicts, minlength=max(reasons) + 1).tolist()
+        self._audit += [(name, _checks.REASONS[v], rows[v]) for v in reasons if rows[v]]
+        kept = (verdicts == _checks.VALID) & np.isfinite(values)
+        if at_limit := int((censored & kept).sum()):
+            self._censored.append(f"{name} ({masked(at_limit)})")
+        outside = rows[_checks.BELOW] + rows[_checks.ABOVE]
+        if outside > kept.sum():
+            share = outside / (outside + kept.sum())
+            text = _checks.other_unit_warning(name, share, (low, high), changes.unit or "")
+            self._findings.warnings.append(f"{text} They were dropped.")
+        if not changes.range:
+            self._check_plausible(name, pl.Series(values[kept]), entry)
+        return pl.Series(np.where(kept, values, np.nan), nan_to_null=True)
 
     def _check_plausible(self, name: str, values: pl.Series, entry: Entry | None) -> None:
         mend = f"They were kept; to drop such values, set range under [cohort.variables.{name}]."
@@ -272,9 +272,10 @@ class _Builder:
             )
 
 
-def _is_called(entry: Entry, name: str) -> bool:
+def _entry_called(name: str) -> Entry | None:
     """Recognise "albumin", "serum albumin" and "albumin g dl" as albumin."""
-    return bool(re.fullmatch(rf"(serum |plasma )?{words(entry.label)}( g d?l)?", name))
+    bare = re.sub("^(serum|plasma) | g d?l$", "", name)
+    return load_dictionary().variables.get(bare.replace(" ", "_"))
 
 
 def _levels(text: pl.Series) -> pl.Series:

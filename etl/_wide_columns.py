@@ -1,6 +1,7 @@
 """Reads a wide table's cells, and tells its columns of numbers from its columns of text."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -9,16 +10,17 @@ from etl._errors import InputError
 from etl._numbers import (
     NO_NUMBER,
     choose_mark,
+    column_for,
     declare_missing_values,
     marks_shown,
     read_cells,
-    value_with,
 )
 from etl._settings import ReadingSettings
 from etl._tables import Table
 
+_BATCH_CELLS = 1_000_000
 # Most cells are numbers that can be read only one way, and need not go through SQL.
-_PLAIN = r"^-?(0|[1-9]\d*|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))([eE][+-]?\d+)?$"
+_PLAIN = r"(?-u)^-?(0|[1-9]\d*|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))([eE][+-]?\d+)?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +34,18 @@ class Column:
     def text(self) -> pl.Series:
         return self.cells["text"]
 
-    @property
-    def stray(self) -> pl.Series:
-        """Mark the cells that are neither numbers nor gaps."""
+    @cached_property
+    def stray_rows(self) -> list[int]:
+        """The rows whose cell is neither a number nor a gap."""
+        if self.cells["mark"].null_count() == self.text.null_count():
+            return []
         is_gap = self.text.str.to_lowercase().is_in(NO_NUMBER).fill_null(True)
-        return self.cells["mark"].is_null() & ~is_gap
+        return (self.cells["mark"].is_null() & ~is_gap).arg_true().to_list()
 
     @property
     def is_numeric(self) -> bool:
         numbers = self.cells["mark"].count()
-        return numbers >= max(self.stray.sum(), 1) or not self.text.count()
+        return numbers >= max(len(self.stray_rows), 1) or not self.text.count()
 
 
 class WideTable:
@@ -50,16 +54,19 @@ class WideTable:
         declare_missing_values(database, reading)
         with table.scan(database) as relation:
             frame = database.frame(f"SELECT * FROM {relation}")
-        texts = [_as_text(column) for column in frame]
         extra = [text.strip() for text in reading.missing_values]
         extra += [f"{text}.0" for text in extra]
-        plain = [(t.str.contains(_PLAIN) & ~t.is_in(extra)).fill_null(True) for t in texts]
-        odd = pl.concat(t.filter(~p).unique() for t, p in zip(texts, plain, strict=True))
-        readings = read_cells(database, odd)
-        self.columns = [
-            Column(name, _cells(text, is_plain, readings, is_typed=column.dtype.is_numeric()))
-            for name, column, text, is_plain in zip(table.columns, frame, texts, plain, strict=True)
-        ]
+        # Columns are read in batches, end to end: few queries if there are many, and little
+        # memory if they are long.
+        self.columns: list[Column] = []
+        rows, width = frame.height, max(_BATCH_CELLS // max(frame.height, 1), 1)
+        for start in range(0, frame.width, width):
+            batch = frame.get_columns()[start : start + width]
+            cells = _cells(database, pl.concat(map(_as_text, batch), rechunk=True), extra)
+            self.columns += [
+                Column(table.columns[start + i], _typed(cells.slice(i * rows, rows), stored.dtype))
+                for i, stored in enumerate(batch)
+            ]
         self._marks = {
             mark
             for column, stored in zip(self.columns, frame, strict=True)
@@ -69,8 +76,8 @@ class WideTable:
 
     def numbers(self, column: Column) -> pl.Series:
         """Read a column as numbers, or name the first cell that is none."""
-        if column.stray.any():
-            row = column.stray.arg_true()[0]
+        if column.stray_rows:
+            row = column.stray_rows[0]
             raise InputError(
                 f"{self._table.name}, column {column.name}: '{column.text[row]}' in data row "
                 f"{row + 1} is not a number. Mend the cell, or list its text in missing_values "
@@ -78,7 +85,7 @@ class WideTable:
                 "belongs in categorical under [cohort.table]."
             )
         mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)
-        return column.cells.select(value_with(mark)).to_series()
+        return column.cells[column_for(mark)]
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -89,28 +96,26 @@ def _as_text(column: pl.Series) -> pl.Series:
     return column.cast(pl.String).alias("raw")
 
 
-def _cells(
-    text: pl.Series, is_plain: pl.Series, readings: pl.DataFrame, *, is_typed: bool
-) -> pl.DataFrame:
+def _cells(database: Database, text: pl.Series, missing: list[str]) -> pl.DataFrame:
+    is_plain = (text.str.contains(_PLAIN) & ~text.is_in(missing)).fill_null(False)
+    readings = read_cells(database, text.filter(~is_plain))
+    cells = text.to_frame().join(readings, on="raw", how="left", maintain_order="left")
     raw = pl.col("raw")
     number = raw.cast(pl.Float64, strict=False)
-    direct = {
+    has_point = raw.str.contains(".", literal=True)
+    plain = {
+        "mark": pl.when(has_point).then(pl.lit(".")).otherwise(pl.lit("")),
         "text": raw,
-        "mark": pl.when(raw.str.contains(".", literal=True))
-        .then(pl.lit("."))
-        .when(raw.is_not_null())
-        .then(pl.lit("")),
         "with_point": number,
         "with_comma": number,
         "censored": pl.lit(False),
     }
-    cells = text.to_frame().join(readings, on="raw", how="left", maintain_order="left")
-    cells = cells.select(
-        pl.when(is_plain).then(value).otherwise(name).alias(name) for name, value in direct.items()
-    )
-    # A stored number has no thousands separator, however it prints.
-    return (
-        cells.with_columns(pl.col("mark").replace("?", "."), with_comma="with_point")
-        if is_typed
-        else cells
-    )
+    cells = cells.select(pl.when(is_plain).then(v).otherwise(k).alias(k) for k, v in plain.items())
+    return cells.cast({"mark": pl.Enum(["", ".", ",", "?"])})
+
+
+def _typed(cells: pl.DataFrame, dtype: pl.DataType) -> pl.DataFrame:
+    """A stored number has no thousands separator, however it prints."""
+    if not dtype.is_numeric():
+        return cells
+    return cells.with_columns(pl.col("mark").replace("?", "."), with_comma="with_point")
