@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 
 def make_data(n, n_unlabeled, p, seed=0):
-    """Correlated, uncentred columns of unlike scales, with labelled rows scattered among the rest."""
+    """Correlated, uncentred columns of unlike scales, with the labelled rows scattered."""
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((n + n_unlabeled, p))
     X[:, 1:] += 0.5 * X[:, :-1]

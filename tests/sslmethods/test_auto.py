@@ -44,7 +44,9 @@ def expanded_design():
 
 def test_products_are_recognised_and_nothing_else():
     X, _ = expanded_design()
-    assert is_product(-X * np.where(np.arange(350) < 25, 1, 3)).tolist() == [False] * 25 + [True] * 325
+    assert (
+        is_product(-X * np.where(np.arange(350) < 25, 1, 3)).tolist() == [False] * 25 + [True] * 325
+    )
     unrelated = np.random.default_rng(0).standard_normal((100, 500))
     unrelated[:, 3], unrelated[:, 4] = unrelated[:, 3] > 0, 1.0
     assert not is_product(unrelated).any()

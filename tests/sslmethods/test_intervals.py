@@ -26,7 +26,9 @@ def test_low_dimensional_intervals_are_those_of_least_squares_with_a_sandwich():
     table = ssl.SupervisedLasso(0.3).fit(X, y).summary(0.9)
     assert_allclose(table["debiased"], coef[:3], atol=1e-6)
     assert_allclose(table["std_error"], np.sqrt(np.diag(bread @ meat @ bread))[:3], rtol=0.04)
-    assert_allclose(table["ci_high"] - table["debiased"], norm.ppf(0.95) * table["std_error"], rtol=0.02)
+    assert_allclose(
+        table["ci_high"] - table["debiased"], norm.ppf(0.95) * table["std_error"], rtol=0.02
+    )
 
 
 def test_intervals_cover_and_a_good_h_shortens_them_and_a_useless_one_does_no_harm():
@@ -67,7 +69,9 @@ def test_summary_names_terms_and_gives_a_constant_one_no_interval():
     assert table.index.tolist() == list("abcd")
     assert table["ci_low"].isna().tolist() == [False, False, False, True]
     assert_allclose(table[["ci_low", "ci_high"]], fit.conf_int())
-    assert_allclose(table["p_value"], 2 * t.sf(np.abs(table["debiased"] / table["std_error"]), table["df"]))
+    assert_allclose(
+        table["p_value"], 2 * t.sf(np.abs(table["debiased"] / table["std_error"]), table["df"])
+    )
 
 
 def test_term_that_no_labelled_row_has_gets_no_interval():
