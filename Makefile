@@ -32,8 +32,8 @@ lint: .venv/.installed-dev ## Check style, types, SQL and the directions of impo
 lab: .venv/.installed-dev ## Open the notebooks in Jupyter
 	$(BIN)/jupyter lab
 
-bench: .venv/.installed-dev ## Time the solvers and the ETL beside their peers
-	$(BIN)/python -m benchmarks
+bench: .venv/.installed-dev ## Time the solvers and the ETL beside their peers: [EXTRACT=path]
+	$(BIN)/python -m benchmarks $${EXTRACT:+--extract="$$EXTRACT"}
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: set PYTHON=")'
