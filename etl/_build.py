@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from etl._cohort import Cohort
-from etl._database import connect
+from etl._database import NeedsCarefulReading, connect
 from etl._extract import inspect_extract
 from etl._pipeline import cohort_from_events
 from etl._settings import CohortSettings
@@ -27,7 +27,14 @@ def build_cohort(
     settings = settings or CohortSettings()
     extract = inspect_extract(path, settings)
     extract.check()
-    with connect(scratch, memory_limit, threads) as database:
-        if extract.source == "table":
-            return cohort_from_table(database, extract, settings)
-        return cohort_from_events(database, extract, settings, progress)
+
+    def read(*, careful: bool) -> Cohort:
+        with connect(scratch, memory_limit, threads, careful=careful) as database:
+            if extract.source == "table":
+                return cohort_from_table(database, extract, settings)
+            return cohort_from_events(database, extract, settings, progress)
+
+    try:
+        return read(careful=False)
+    except NeedsCarefulReading:
+        return read(careful=True)

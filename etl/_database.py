@@ -13,7 +13,7 @@ import duckdb
 import polars as pl
 
 from etl._errors import InputError
-from etl._tables import OnRead, Table
+from etl._tables import Items, OnRead, Table
 from etl._text import damaged
 
 DEFAULT_MEMORY_LIMIT = "1500MB"
@@ -26,8 +26,15 @@ def sql(name: str) -> str:
     return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
+class NeedsCarefulReading(Exception):
+    """The quick way of reading text failed; the careful one will succeed or say where it fails."""
+
+
 class Database:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
+    """If ``careful``, text is parsed on one thread and no line is skipped beforehand."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path, careful: bool) -> None:
+        self.careful = careful
         self._connection = connection
         self.scratch = scratch
 
@@ -59,7 +66,11 @@ class Database:
 
     @contextmanager
     def reading(
-        self, table: Table, columns: Mapping[str, int | None], on_read: OnRead = int
+        self,
+        table: Table,
+        columns: Mapping[str, int | None],
+        on_read: OnRead = int,
+        itemids: list[int] | None = None,
     ) -> Iterator[str]:
         """Give a query for a table's columns under our names; an absent one is NULL."""
         code = columns.get("itemid")
@@ -68,23 +79,28 @@ class Database:
             f'{"::BIGINT" if name == "itemid" else ""} AS "{name}"'
             for name, index in columns.items()
         ]
-        with table.scan(self, on_read, () if code is None else [code]) as relation:
+        with table.scan(self, on_read, None if code is None else Items(code, itemids)) as relation:
             yield f"SELECT {', '.join(values)} FROM {relation}"
 
     @contextmanager
-    def blaming(self, table: Table, path: str) -> Iterator[None]:
+    def blaming(self, table: Table, path: str, *, is_sieved: bool = False) -> Iterator[None]:
         """Reword DuckDB's complaints about the file at ``path``."""
         try:
             yield
         except duckdb.Error as error:
+            # Empty lines and quoted line breaks can defeat the parallel parser, which says so.
+            if "parallel = false" in str(error) and not self.careful:
+                raise NeedsCarefulReading from None
             if not re.search(re.escape(path) + r"(?!\d)", str(error)):
                 raise
+            if is_sieved:  # The line numbers are not the file's.
+                raise NeedsCarefulReading from None
             raise _unreadable(table, str(error)) from None
 
 
 @contextmanager
 def connect(
-    scratch: Path | None, memory_limit: str | None, threads: int | None
+    scratch: Path | None, memory_limit: str | None, threads: int | None, *, careful: bool
 ) -> Iterator[Database]:
     """Open a database in memory that spills into a folder of its own under ``scratch``."""
     if scratch:
@@ -94,7 +110,7 @@ def connect(
         tempfile.TemporaryDirectory(prefix="duckdb-", dir=scratch) as folder,
         duckdb.connect(config={"autoinstall_known_extensions": False}) as connection,
     ):
-        database = Database(connection, Path(folder))
+        database = Database(connection, Path(folder), careful)
         try:
             database.run("SET memory_limit = ?", limit)
         except duckdb.Error:

@@ -163,6 +163,7 @@ def _events(
 ) -> Iterator[bool]:
     """Offer the tables that hold ``codes`` as the view ``events``, for one query."""
     origins = {origin_of(source, code) for code in codes}
+    itemids = [int(code) for code in codes if code.isascii() and code.isdecimal()]
     queries = []
     with ExitStack() as streams:
         for role, opened in extract._tables.items():
@@ -170,8 +171,8 @@ def _events(
             if role not in origins or not (SQL_FOLDER / f"{name}.sql").is_file():
                 continue
             if role not in _LOADED:
-                raw = streams.enter_context(database.reading(opened.table, opened.columns, on_read))
-                database.view(f"raw_{role}", raw)
+                reading = database.reading(opened.table, opened.columns, on_read, itemids)
+                database.view(f"raw_{role}", streams.enter_context(reading))
             queries.append(f"({sql(name)})")
         if queries:
             database.view("events", " UNION ALL ".join(queries))

@@ -8,10 +8,10 @@ import re
 import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,15 @@ PARQUET_SUFFIXES = (".parquet", ".pq")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PACKAGE_SUFFIXES = (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav", ".por")
 SUFFIXES = TEXT_SUFFIXES + PARQUET_SUFFIXES + WORKBOOK_SUFFIXES + PACKAGE_SUFFIXES
+# From this size on disk, skipping unwanted lines repays the second it takes to load the sieve.
+SIEVE_BYTES = 100_000_000
+
+
+class Items(NamedTuple):
+    """A column of integer item ids, and those that will be used, or None for all."""
+
+    column: int
+    wanted: Collection[int] | None
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -58,9 +67,9 @@ class Table(ABC):
 
     @abstractmethod
     def scan(
-        self, database: "Database", on_read: OnRead = int, integers: Iterable[int] = ()
+        self, database: "Database", on_read: OnRead = int, items: Items | None = None
     ) -> AbstractContextManager[str]:
-        """Give a relation that can be read once. The columns ``integers`` may come typed."""
+        """Give a relation that can be read once. It may lack rows that ``items`` rules out."""
 
     @property
     def size(self) -> int:
@@ -103,17 +112,29 @@ class StreamedTable(Table):
 
     @contextmanager
     def scan(
-        self, database: "Database", on_read: OnRead = int, integers: Iterable[int] = ()
+        self, database: "Database", on_read: OnRead = int, items: Items | None = None
     ) -> Iterator[str]:
         # Nothing is sniffed: a guessed type rounds values, and a guessed escape loses rows.
-        integers = set(integers)
-        types = {i: "BIGINT" if i in integers else "VARCHAR" for i in range(len(self.columns))}
+        types = dict.fromkeys(range(len(self.columns)), "VARCHAR")
+        chunks, delimiter = self.body(on_read), self.delimiter or ","
+        is_sieved = False
+        if items:
+            types[items.column] = "BIGINT"
+            if items.wanted is not None and self.size >= SIEVE_BYTES and not database.careful:
+                from etl._sieve import sieved
+
+                chunks = sieved(chunks, delimiter, len(types), items.column, items.wanted)
+                is_sieved = True
         columns = ", ".join(f"'c{index}': '{kind}'" for index, kind in types.items())
-        with _served(self.body(on_read), database.scratch) as path, database.blaming(self, path):
+        with (
+            _served(chunks, database.scratch) as path,
+            database.blaming(self, path, is_sieved=is_sieved),
+        ):
             yield (
                 f"read_csv({_literal(path)}, auto_detect = false, header = false, "
-                f"delim = {_literal(self.delimiter or ',')}, quote = '\"', escape = '\"', "
+                f"delim = {_literal(delimiter)}, quote = '\"', escape = '\"', "
                 f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
+                f"parallel = {not database.careful}, "
                 f"buffer_size = {8 * CHUNK_BYTES}, columns = {{{columns}}})"
             )
 
@@ -195,7 +216,7 @@ class ParquetTable(Table):
 
     @contextmanager
     def scan(
-        self, database: "Database", on_read: OnRead = int, integers: Iterable[int] = ()
+        self, database: "Database", on_read: OnRead = int, items: Items | None = None
     ) -> Iterator[str]:
         path = str(self.paths[0].resolve())
         names = [f"c{index}" for index in range(len(self.columns))]
@@ -223,7 +244,7 @@ class LoadedTable(Table):
 
     @contextmanager
     def scan(
-        self, database: "Database", on_read: OnRead = int, integers: Iterable[int] = ()
+        self, database: "Database", on_read: OnRead = int, items: Items | None = None
     ) -> Iterator[str]:
         with database.registered(self._frame) as name:
             yield name

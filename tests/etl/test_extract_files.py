@@ -132,3 +132,16 @@ def test_inputs_are_untouched_and_scratch_is_left_empty(mimic3, tmp_path):
 def test_a_bad_memory_limit_is_named(mimic3):
     with pytest.raises(InputError, match="memory limit 'plenty'"):
         etl.build_cohort(mimic3(), memory_limit="plenty")
+
+
+@pytest.mark.parametrize(
+    "filler", ["\n" * 3, '\n2,1,,"a\n2,220045,2100-01-02 06:00:00,,9,,,\nb",,,,']
+)
+def test_empty_lines_and_quoted_rows_in_a_large_file_on_two_threads(mimic3, filler):
+    path = mimic3() / "CHARTEVENTS.csv"
+    with path.open("a") as file:
+        file.writelines(f"{ROW.format(70 + i % 2)}{filler}\n" for i in range(300_000))
+    cohort = etl.build_cohort(path.parent, threads=2)
+    assert cohort.table["heart_rate"].to_list() == [80, 70.5]
+    assert cohort.audit.is_empty()
+    assert any("kept 300,002" in note for note in cohort.notes)
