@@ -10,7 +10,7 @@ from sslmethods._exact_lasso import exact_alpha_max
 from sslmethods._gram import Problem
 from sslmethods._typing import Floats
 
-_GRID = 0.9 ** np.arange(88)  # Down to 1e-4.
+_STEP, _DEPTH, _GREATEST_DEPTH = 0.9, 1e-4, 1e-12
 _PATIENCE = 4
 _EXTRA_TERMS = 10
 
@@ -47,7 +47,12 @@ def held_out_predictions(problems: Sequence[Problem], coefs: Sequence[Floats]) -
 
 def default_alphas(whole: Problem, target: Floats) -> Floats:
     alpha_max = exact_alpha_max(whole, target)
-    return alpha_max * _GRID if alpha_max > 0 else np.zeros(1)
+    if alpha_max == 0:
+        return np.zeros(1)
+    # A column of large scale sets alpha_max, and the others enter that much later.
+    variances = whole.gram.variances[whole.fold]
+    depth = _DEPTH * np.sqrt(np.median(variances[variances > 0]) / variances.max())
+    return alpha_max * _STEP ** np.arange(np.log(max(depth, _GREATEST_DEPTH)) / np.log(_STEP))
 
 
 def search(paths: Sequence[Path], target: Floats, alphas: Floats, *, stop_early: bool) -> Search:

@@ -36,7 +36,7 @@ def debias(sample: Sample, h: Floats | None, coef: Floats) -> Debiased:
     """
     n_rows, labeled = len(sample.y), sample.labeled
     gram = FoldedGram(sample.X, weights=sample.row_weights if h is None else None)
-    nodewise = Nodewise(gram)
+    nodewise = Nodewise(gram, int(labeled.sum()))
     pilot, leverage = _unshrink(
         gram, sample.y if h is None else pseudo_outcome(sample, h), sample, coef
     )

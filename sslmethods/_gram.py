@@ -63,12 +63,14 @@ class FoldedGram:
             np.array([self.weights[rows].sum() for rows in self.fold_rows])
         )
         spread = probe[-1] - probe[0]
-        self.rough = rough and bool(((spread == 0) | ((spread > 1e-9) & (spread < 1e9))).all())
-        self._dtype: type = np.float32 if self.rough else np.float64
-        self._held: list[tuple[int, Indices, Floats]] | None = None
-        if n_rows * p * np.dtype(self._dtype).itemsize <= _MAX_HELD_BYTES:
-            self._held = list(self._blocks())
-        self._measure_columns()
+        self.rough = rough and bool(((spread == 0) | (spread > 1e-9)).all())
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._measure_columns()
+        if self.rough and not (self.variances < 1e25).all():  # Beyond single precision's range.
+            self.rough = False
+            self._measure_columns()
+        if not np.isfinite(self.variances).all():
+            raise ValueError("X holds values too large to square. Rescale it.")
 
         self.slot = np.full(p, -1, dtype=np.intp)
         self._n_computed = 0
@@ -141,6 +143,10 @@ class FoldedGram:
         self._n_computed = stop
 
     def _measure_columns(self) -> None:
+        self._dtype: type = np.float32 if self.rough else np.float64
+        self._held: list[tuple[int, Indices, Floats]] | None = None
+        if len(self.X) * self.X.shape[1] * np.dtype(self._dtype).itemsize <= _MAX_HELD_BYTES:
+            self._held = list(self._blocks())
         sums, squares = np.zeros((2, len(self.fold_rows), self.X.shape[1]))
         for fold, rows, block in self._blocks():
             sums[fold] += np.sqrt(self.weights[rows]).astype(self._dtype) @ block
@@ -150,7 +156,7 @@ class FoldedGram:
         second_moments = self._by_training_set(squares) / self._mass[:, None]
         self.variances = second_moments - self._offsets**2
         rounding = 1e3 * float(np.finfo(self._dtype).eps) * second_moments
-        self.variances[self.variances <= rounding + (1e-13 * self.means) ** 2] = 0.0
+        self.variances *= self.variances > rounding + (1e-13 * self.means) ** 2
 
     def _blocks(self) -> Iterator[tuple[int, Indices, Floats]]:
         """Yield fold, row numbers and those rows, shifted and times the root of their weight."""

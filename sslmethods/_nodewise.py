@@ -28,11 +28,12 @@ class Nodewise:
     """For each column j, a residual r that is nearly uncorrelated with the other columns.
 
     Each regression is a scaled lasso on standardised columns: its penalty is the residual's
-    standard deviation times ``sqrt(log(p) / M)``. Any such r gives a consistent step, so loose
-    solutions in single precision do. A constant column's r is 0.
+    standard deviation times ``sqrt(log(p) / M)``. M counts up to ten rows for each label: less
+    shrinkage than that is slow, and its gain is lost in the noise of the labels. Any such r gives a
+    consistent step, so loose solutions in single precision do. A constant column's r is 0.
     """
 
-    def __init__(self, gram: FoldedGram) -> None:
+    def __init__(self, gram: FoldedGram, n_labeled: int) -> None:
         n_rows, p = gram.X.shape
         gram.fetch(np.arange(p))
         usable = gram.variances[ALL_ROWS] > 0
@@ -40,7 +41,7 @@ class Nodewise:
         correlations = gram.columns[ALL_ROWS][gram.slot] * inverse_sd
         correlations = (correlations * inverse_sd[:, None]).astype(np.float32)
         slot, variances = np.arange(p), usable.astype(np.float64)
-        rate = np.sqrt(np.log(max(p, 2)) / n_rows)
+        rate = np.sqrt(np.log(max(p, 2)) / min(n_rows, 10 * n_labeled))
 
         directions = np.zeros((p, p))
         for j in np.flatnonzero(usable):

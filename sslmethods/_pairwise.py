@@ -109,7 +109,8 @@ def _eliminate(terms: Floats, y: Floats, costs: Floats) -> tuple[float, Indices,
     """Drop the least useful terms one by one; return the best BIC met, less the null model's."""
     n, kept = len(y), np.arange(len(costs))
     terms, y = terms - terms.mean(axis=0), y - y.mean()
-    inverse = inverse_covariance(terms.T @ terms)
+    # Updating the inverse loses as many digits as collinear terms add to its entries.
+    inverse = inverse_covariance(terms.T @ terms, ridge=1e-6)
     coef = inverse @ (y @ terms)
     squares = max(np.sum((y - terms @ coef) ** 2), 1e-12 * (y @ y))
     best = 0.0, kept[:0], coef[:0]
@@ -117,7 +118,7 @@ def _eliminate(terms: Floats, y: Floats, costs: Floats) -> tuple[float, Indices,
         bic = n * np.log(squares / (y @ y)) + costs[kept].sum()
         if bic < best[0]:
             best = bic, kept, coef
-        rises = coef**2 / inverse.diagonal()
+        rises = coef**2 / np.abs(inverse.diagonal())
         weakest = int(np.argmin(rises / costs[kept]))
         squares += rises[weakest]
         rest, column = np.arange(len(kept)) != weakest, inverse[weakest]

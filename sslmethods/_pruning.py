@@ -41,10 +41,10 @@ def prune(
     return refits
 
 
-def inverse_covariance(covariance: Floats) -> Floats:
+def inverse_covariance(covariance: Floats, ridge: float = 1e-10) -> Floats:
     """Invert at any scale of the columns; copies of one column share its coefficient."""
     scales = np.outer(*[np.sqrt(np.diag(covariance))] * 2)
-    return np.linalg.inv(covariance / scales + 1e-10 * np.eye(len(covariance))) / scales
+    return np.linalg.inv(covariance / scales + ridge * np.eye(len(covariance))) / scales
 
 
 def _least_squares(

@@ -43,6 +43,18 @@ def test_search_does_not_stop_while_a_useless_large_column_leads():
     assert fit.coef_[0] > 0
 
 
+@pytest.mark.parametrize("sentinel", [999_999, 1e15])
+def test_a_column_of_huge_scale_does_not_hide_the_others(sentinel):
+    X, y = oracles.make_data(100, 0, 10)
+    X[:, 5] *= sentinel
+    fit = ssl.SupervisedLasso(0.1).fit(X, y)
+    assert fit.coef_[0] == pytest.approx(
+        ssl.SupervisedLasso(0.1).fit(X / X.std(0), y).coef_[0] / X[:, 0].std(), rel=0.2
+    )
+    if sentinel < 1e12:
+        assert ssl.SupervisedLasso(random_state=0).fit(X, y).coef_[0] > 0.8 * fit.coef_[0]
+
+
 def test_zero_penalty_is_least_squares():
     X, y = oracles.make_data(60, 0, 8)
     expected = LinearRegression().fit(X, y).coef_
