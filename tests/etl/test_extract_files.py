@@ -135,13 +135,15 @@ def test_a_bad_memory_limit_is_named(mimic3):
 
 
 @pytest.mark.parametrize(
-    "filler", ["\n" * 3, '\n2,1,,"a\n2,220045,2100-01-02 06:00:00,,9,,,\nb",,,,']
+    ("rows", "filler"),
+    [(30_000, "\n" * 1000), (200_000, '\n2,1,,"a\n2,220045,2100-01-02 06:00:00,,9,,,\nb",,,,')],
+    ids=["empty lines defeat the parallel parser", "a row inside quotes"],
 )
-def test_empty_lines_and_quoted_rows_in_a_large_file_on_two_threads(mimic3, filler):
+def test_a_file_of_several_buffers_on_two_threads(mimic3, rows, filler):
     path = mimic3() / "CHARTEVENTS.csv"
     with path.open("a") as file:
-        file.writelines(f"{ROW.format(70 + i % 2)}{filler}\n" for i in range(300_000))
+        file.writelines(f"{ROW.format(70 + i % 2)}{filler}\n" for i in range(rows))
     cohort = etl.build_cohort(path.parent, threads=2)
     assert cohort.table["heart_rate"].to_list() == [80, 70.5]
     assert cohort.audit.is_empty()
-    assert any("kept 300,002" in note for note in cohort.notes)
+    assert any(f"kept {rows + 2:,}" in note for note in cohort.notes)
