@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -143,7 +144,7 @@ class FoldedGram:
         self._n_computed = stop
 
     def _measure_columns(self) -> None:
-        self._dtype: type = np.float32 if self.rough else np.float64
+        self._dtype: Any = np.float32 if self.rough else np.float64
         self._held: list[tuple[int, Indices, Floats]] | None = None
         if len(self.X) * self.X.shape[1] * np.dtype(self._dtype).itemsize <= _MAX_HELD_BYTES:
             self._held = list(self._blocks())

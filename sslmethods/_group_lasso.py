@@ -20,7 +20,7 @@ class GroupLassoPath:
         if len(y) > 2 * n_columns:
             # A triangular factor has the same inner products in fewer rows.
             data = np.vstack([groups.reshape(-1, len(y)), y])
-            data = np.linalg.qr(data.T, mode="r").T * np.sqrt(n_columns / len(y))
+            data = np.transpose(np.linalg.qr(data.T, mode="r")) * np.sqrt(n_columns / len(y))
             groups, y = data[:-1].reshape(*groups.shape[:2], n_columns), data[-1]
         # Rotating a group keeps its norm, and makes its update a search for one number.
         eigenvalues, self._rotations = np.linalg.eigh(groups @ groups.mT / len(y))
