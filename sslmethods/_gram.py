@@ -150,7 +150,8 @@ class FoldedGram:
             self._held = list(self._blocks())
         sums, squares = np.zeros((2, len(self.fold_rows), self.X.shape[1]))
         for fold, rows, block in self._blocks():
-            sums[fold] += np.sqrt(self.weights[rows]).astype(self._dtype) @ block
+            roots: Floats = np.sqrt(self.weights[rows]).astype(self._dtype)
+            sums[fold] += roots @ block
             squares[fold] += np.einsum("ij,ij->j", block, block)
         self._offsets = self._by_training_set(sums) / self._mass[:, None]
         self.means = self._offsets + self._shift
