@@ -27,7 +27,8 @@ def paired_change(values: np.ndarray, yardstick: np.ndarray) -> tuple[float, flo
         return ratio - 1, np.nan, np.nan
     error = np.std(values - ratio * yardstick, ddof=1) / np.sqrt(count) / scale
     margin = stats.t.ppf(0.975, count - 1) * error
-    return ratio - 1, ratio - 1 - margin, ratio - 1 + margin
+    # An error cannot fall by more than all of it.
+    return ratio - 1, max(ratio - margin, 0) - 1, ratio - 1 + margin
 
 
 def change_table(

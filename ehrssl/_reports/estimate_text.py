@@ -51,11 +51,11 @@ def why(diagnostics: Mapping[str, float], n_labeled: int, n_unlabeled: int) -> s
     removable = share * n_unlabeled / (n_labeled + n_unlabeled)
     return (
         f"The conditional-mean model h explains {percent(max(diagnostics['h_r2'], 0))} of the "
-        f"outcome's variance out of fold. It leaves noise of σ = {number(diagnostics['sigma'])}, "
-        "which no unlabelled patient can reduce, and departs from the linear model by "
-        f"Φ = {number(diagnostics['phi'])}, which is the part they can. Taken at face value, these "
-        f"let the paper's estimator remove about {percent(removable)} of the variance of the "
-        "estimate; errors in h inflate Φ, so this is generous."
+        f"outcome's variance out of fold. What it leaves, σ = {number(diagnostics['sigma'])}, is "
+        "noise and its own error, and no unlabelled patient can reduce that. It departs from the "
+        f"linear model by Φ = {number(diagnostics['phi'])}, which is the part they can. At face "
+        f"value the paper's estimator could remove {percent(removable)} of the variance of the "
+        "estimate, but errors in h inflate Φ, and with a poor h it does worse than the lasso."
     )
 
 

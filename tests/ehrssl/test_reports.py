@@ -69,7 +69,7 @@ def test_the_benefit_of_unlabelled_patients_is_told_as_found():
     assert "4.0% below" in told(uses_unlabeled=1.0, cv_gain=0.04)
     assert "41% longer" in precision(1.41, "SSL")
     assert "30% shorter" in precision(0.7, "SSL")
-    assert "about 60%" in why({"sigma": 1.0, "phi": 2.0, "h_r2": 0.5}, 100, 300)
+    assert "remove 60%" in why({"sigma": 1.0, "phi": 2.0, "h_r2": 0.5}, 100, 300)
 
 
 def test_numbers_keep_their_whole_part_and_sign():
