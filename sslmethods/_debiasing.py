@@ -37,7 +37,7 @@ def debias(sample: Sample, h: Floats | None, coef: Floats) -> Debiased:
     n_rows, labeled = len(sample.y), sample.labeled
     gram = FoldedGram(sample.X, weights=sample.row_weights if h is None else None)
     nodewise = Nodewise(gram, int(labeled.sum()))
-    pilot, leverage = _unshrink(
+    pilot, leverage, n_shrunk = _unshrink(
         gram, sample.y if h is None else pseudo_outcome(sample, h), sample, coef
     )
 
@@ -65,14 +65,17 @@ def debias(sample: Sample, h: Floats | None, coef: Floats) -> Debiased:
     # A few extreme rows that happen to be fitted well would make the sandwich far too small.
     noise = ((residuals - w * labeled_surface) ** 2 @ share)[:, None]
     floor = noise * np.maximum(sums.second[3], w**2 * sums.second[4])
-    slopes = (1 - w) * sums.covariance[0] + w * sums.covariance[1]
+    # The pilot's shrunk terms have absorbed part of the residuals, and so of the step.
+    left = 1 - np.minimum(n_shrunk / np.array([labeled.sum(), n_rows]), _MAX_LEVERAGE)
+    slopes = (1 - w) * left[0] * sums.covariance[0] + w * left[1] * sums.covariance[1]
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.where(
             slopes > 0, np.sqrt(np.maximum(sandwich * unit**2, floor)) / slopes, np.inf
         )
         estimates = pilot + (sums.first[0] + w * sums.first[1]) / slopes
-        # Satterthwaite: a variance that rests on a few rows is itself uncertain.
-        freedom = 2 * sandwich**2 / polyval(w, sums.fourth, tensor=False)
+        # A variance that rests on a few rows is itself uncertain. This is half of Satterthwaite's
+        # count, since a sample seldom shows how heavy its tails are.
+        freedom = sandwich**2 / polyval(w, sums.fourth, tensor=False)
     best = errors.argmin(axis=0), np.arange(len(coef))
     known = np.isfinite(errors[best]) & _varies_among_labeled(sample)
     freedom = np.clip(np.nan_to_num(freedom, nan=np.inf), 2, labeled.sum() - 1)
@@ -90,10 +93,10 @@ def _varies_among_labeled(sample: Sample) -> Mask:
 
 def _unshrink(
     gram: FoldedGram, target: Floats, sample: Sample, coef: Floats
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, int]:
     """Refit the clearly non-zero terms, as one step removes their shrinkage only in part.
 
-    Also returns each row's leverage in that refit.
+    Also returns each row's leverage in that refit, and how many terms stay shrunk.
     """
     problem = gram.problem(target)
     coef = np.where(gram.variances[ALL_ROWS] > 0, coef, 0.0)
@@ -106,4 +109,4 @@ def _unshrink(
     leverage = (
         (1 + np.einsum("ij,ij->i", terms @ inverse, terms)) * gram.weights / gram.weights.sum()
     )
-    return coef, np.minimum(leverage, _MAX_LEVERAGE)
+    return coef, np.minimum(leverage, _MAX_LEVERAGE), int(np.count_nonzero(coef)) - len(strong)
