@@ -70,7 +70,7 @@ def what_auto_chose(fit: Mapping[str, Any]) -> str | None:
         if share >= 0.005
     )
     meaning = (
-        "That is the paper's estimator."
+        "That is the paper's correction in full."
         if weight == 1
         else "Below 1 the penalised estimate leans on h, and the paper's guarantee does not cover "
         "it."

@@ -60,6 +60,23 @@ def test_a_killed_run_resumes_even_if_started_twice(project, command, expected):
     assert_same_replicates(project, expected)
 
 
+def test_a_run_killed_at_every_stage_in_turn_gives_the_same_numbers(project, command, expected):
+    arguments = ("run", "study.toml", "--replicates", REPLICATES, "--jobs", 1)
+    work = project / "data/work/study"
+    for sign in (
+        ".cohort.building",
+        "cohort.parquet",
+        "design/design.npz",
+        "estimate/*/*.json",
+        ".running/*/report/replicates.csv",
+    ):
+        with start("ehrssl", *arguments) as process:
+            wait_for(lambda sign=sign: list(work.glob(sign)), process)
+            process.kill()
+    command(*arguments)
+    assert_same_replicates(project, expected)
+
+
 @pytest.fixture
 def cluster(tmp_path):
     """A scheduler and two workers on loopback, which share no folder with the run."""

@@ -6,8 +6,11 @@ import threading
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import etl
+from ehrssl._cli import app
+from ehrssl._study import load_study
 from etl import InputError, _download
 
 RECORDS = {
@@ -109,6 +112,15 @@ def test_download_fetches_only_what_is_absent_or_damaged(server, tmp_path, build
     (folder / "set-b.tar.gz").write_bytes(b"damaged")
     etl.download_challenge2012(folder, url)
     assert build(folder).table.height == 3
+
+
+def test_the_download_command_fills_the_folder_that_the_shipped_study_reads(
+    server, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    done = CliRunner().invoke(app, ["download", "challenge2012", "--base-url", server[1]])
+    assert done.exit_code == 0
+    assert len(list(load_study("challenge2012")[1].input.glob("set-*.tar.gz"))) == 3
 
 
 @pytest.mark.parametrize("fault", ["absent", "cut", "other records", "web page"])
