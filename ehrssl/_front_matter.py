@@ -26,6 +26,11 @@ _WINDOWS = {
     "first_24h": "the first 24 hours of the stay",
     "last_24h": "the last 24 hours of the stay",
 }
+# Its records end after 48 hours.
+_CHALLENGE_WINDOWS = {
+    "stay": "the first 48 hours of the stay",
+    "last_24h": "hours 24 to 48 of the stay",
+}
 _H_MODELS = {
     "forest": "a random forest",
     "additive": "a sparse additive model",
@@ -75,8 +80,9 @@ def _cohort(workspace: StudyWorkspace, outcome: str) -> list[str]:
     ]
     if cohort.window:
         summary = listed(settings.summaries) if settings.summaries else "mean"
+        windows = _WINDOWS | (_CHALLENGE_WINDOWS if cohort.source == "challenge2012" else {})
         sentences.append(
-            f"Measurements from {_WINDOWS.get(cohort.window, cohort.window)} were converted to one "
+            f"Measurements from {windows[cohort.window]} were converted to one "
             f"unit, checked against a plausible range and summarised per patient by the {summary}, "
             "unless a variable's name says otherwise."
         )
