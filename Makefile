@@ -20,7 +20,7 @@ simulations: .venv/.installed ## Run the simulations: [PLAN=full] [REPLICATES=50
 	@$(BIN)/ehrssl simulate $${PLAN:+--plan="$$PLAN"} $(COMMON)
 
 test: .venv/.installed-dev ## Run the tests
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
 
 lint: .venv/.installed-dev ## Check style, types, SQL and the directions of imports
 	$(BIN)/ruff check .

@@ -55,6 +55,7 @@ def time_scikit_learn(replicate: Replicate, repeats: int) -> Timing:
 def run(replicate: Replicate, repeats: int) -> None:
     timings: dict[str, Timing | None] = {
         "ehrssl": in_fresh_process(time_ours, replicate, repeats),
+        "ehrssl, one thread": in_fresh_process(time_ours, replicate, repeats, threads=1),
         "scikit-learn": in_fresh_process(time_scikit_learn, replicate, repeats),
     }
     print_table(f"One replicate: {replicate.label}", timings, "Settings")

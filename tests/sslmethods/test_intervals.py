@@ -50,7 +50,9 @@ def test_intervals_cover_and_a_good_h_shortens_them_and_a_useless_one_does_no_ha
         pd.DataFrame(records, columns=["name", "support", "null", "length"]).groupby("name").mean()
     )
     assert means["support"].between(0.89, 0.99).all()
-    assert means["null"].between(0.92, 0.98).all()
+    assert 0.92 < means["null"]["good"] < 0.98
+    # Without a good h the residuals are heavy-tailed, and the t quantiles err on the wide side.
+    assert means["null"].between(0.92, 0.99).all()
     assert means["length"]["good"] < 0.7 * means["length"]["lasso"]
     # Nodewise regressions on more rows shrink less, which alone lengthens intervals a little.
     assert means["length"]["useless"] < 1.15 * means["length"]["lasso"]
