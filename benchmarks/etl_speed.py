@@ -2,7 +2,7 @@
 
     python benchmarks/etl_speed.py                       30 million chart rows
     python benchmarks/etl_speed.py --chart-rows 30 60    several sizes, in millions
-    python benchmarks/etl_speed.py --full                the size of MIMIC-III, under 4 GB
+    python benchmarks/etl_speed.py --full                the ETL alone at MIMIC-III's size
 
 Inputs are made once under data/bench/; an interrupted generation resumes. Each timing is a fresh
 process from start to exit, and the two programs take turns.
@@ -87,12 +87,12 @@ def timed(program: str, *arguments: object) -> tuple[float, float]:
     return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def compare(chart_rows: int, repeats: int, memory_limit: str) -> str:
+def compare(chart_rows: int, repeats: int) -> str:
     folder = DATA / f"mimic3-{chart_rows}"
     variables = load_dictionary().variables.values()
     codes = [int(code) for entry in variables if not entry.optional for code in entry.mimic]
     runs = [
-        (timed(ETL, folder, memory_limit), timed(BARE, folder, json.dumps(codes)))
+        (timed(ETL, folder, ""), timed(BARE, folder, json.dumps(codes)))
         for _ in tqdm(range(repeats), desc=f"Timing {folder.name}")
     ]
     ours, bare = (statistics.median(run[side][0] for run in runs) for side in (0, 1))
@@ -111,7 +111,7 @@ def main() -> None:
     )
     parser.add_argument("--chart-rows", type=float, nargs="+", default=[30], metavar="MILLIONS")
     parser.add_argument("--full", action="store_true", help="331 million chart rows, once")
-    parser.add_argument("--repeats", type=int, help="runs of each program (3, or 1 with --full)")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each program")
     parser.add_argument("--generate-only", action="store_true", help="write the input and stop")
     options = parser.parse_args()
     sizes = [FULL_CHART_ROWS] if options.full else [round(m * 1e6) for m in options.chart_rows]
@@ -121,14 +121,23 @@ def main() -> None:
         return
     # In a process of its own, because a child's peak memory starts from its parent's.
     subprocess.run([sys.executable, __file__, *sys.argv[1:], "--generate-only"], check=True)
-    repeats = options.repeats or (1 if options.full else 3)
-    rows = [compare(size, repeats, "3GB" if options.full else "") for size in sizes]
+    if options.full:
+        # DuckDB's limit leaves a gigabyte for the rest of the process.
+        seconds, peak = timed(ETL, DATA / f"mimic3-{FULL_CHART_ROWS}", "3GB")
+        rows = FULL_CHART_ROWS + FULL_LAB_ROWS
+        print(
+            f"Synthetic MIMIC-III, {rows:,} rows: {seconds:.0f} s, "
+            f"{seconds / rows * 1e6:.3f} s per million rows, peak {peak:.2f} GB."
+        )
+        return
+    repeats = options.repeats
+    lines = [compare(size, repeats) for size in sizes]
     print(f"Synthetic MIMIC-III, {os.cpu_count()} cores; median time of {repeats}, largest peak.\n")
     print(
         "| Chart rows | Lab rows | Gzipped (GB) | ETL (s) | Bare DuckDB (s) | Ratio "
         "| ETL s per million rows | ETL peak (GB) | Bare peak (GB) |"
     )
-    print("|---:" * 9 + "|", *rows, sep="\n")
+    print("|---:" * 9 + "|", *lines, sep="\n")
 
 
 if __name__ == "__main__":
