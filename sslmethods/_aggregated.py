@@ -81,7 +81,10 @@ class AggregatedLasso(TwoStepModel):
                 raise ValueError(f"{fit!r} is not a cross-fitted estimator of these rows.")
         self.coef_ = self.estimators_[0].coef_.copy()
         best = min(self.estimators_, key=lambda fit: fit.sigma_)
-        alphas = _tune_steps(sample.X, self.estimators_, best.pseudo_outcome_)
+        if self.alpha is None:
+            alphas = _tune_steps(sample.X, self.estimators_, best.pseudo_outcome_)
+        else:
+            alphas = [self.alpha] * (len(self.estimators_) - 1)
         for fit, alpha in zip(self.estimators_[1:], alphas, strict=True):
             self._correct(sample, fit.pseudo_outcome_, fit, alpha)
         self.supervised_ = best.supervised_

@@ -86,7 +86,7 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         self.candidates_ = _compare(candidates, sample, validation)
         index = int(self.candidates_["chosen"].argmax())
         chosen = candidates[index]
-        fit = chosen.fit() if index else lasso
+        fit = chosen.fit()
         self.coef_, self.intercept_ = fit.coef, fit.intercept
         self.alpha_, self.ridge_, self.correction_weight_ = (
             chosen.alpha,

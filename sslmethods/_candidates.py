@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -107,7 +107,7 @@ def _from_search(
     n_for_pruning: int,
 ) -> Iterator[Candidate]:
     whole, target = problems[ALL_ROWS], targets[ALL_ROWS]
-    fit = partial(exact_lasso, whole, target, result.alpha, ridge=ridge)
+    fit = cache(partial(exact_lasso, whole, target, result.alpha, ridge=ridge))
     yield Candidate(weight, result.alpha, ridge, np.nan, predict(result.coefs[result.best]), fit)
     if not n_for_pruning:
         return

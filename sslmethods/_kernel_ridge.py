@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from sslmethods._jit import kernel
-from sslmethods._pairwise import standardizer
+from sslmethods._scaling import standardize
 from sslmethods._typing import Floats, Indices
 
 KERNELS = ("gaussian", "laplacian", "additive")
@@ -22,10 +22,8 @@ def tame(X: Floats) -> np.ndarray:
 
     Distances then follow neither outliers nor the gaps that ranks open around ties.
     """
-    mean, inverse_sd = standardizer(X)
     scores = ndtri(rankdata(X, axis=0) / (len(X) + 1))
-    score_mean, score_inverse_sd = standardizer(scores)
-    mixed = (scores - score_mean) * score_inverse_sd + np.clip((X - mean) * inverse_sd, -3, 3)
+    mixed = standardize(scores) + np.clip(standardize(X), -3, 3)
     return np.ascontiguousarray(mixed / 2, dtype=np.float32)
 
 

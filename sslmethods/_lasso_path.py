@@ -43,10 +43,10 @@ class LassoPath:
         self._violation = 0.0
 
     def solve(self, alpha: float, tol: float = SEARCH_TOL) -> Floats:
-        self.approach(alpha, tol)
+        coef = self.approach(alpha, tol)
         if self._violation > tol * self.problem.target_sd:
             report_shortfall(self._violation / self.problem.target_sd, tol)
-        return self._coef.copy()
+        return coef
 
     def approach(self, alpha: float, tol: float = SEARCH_TOL) -> Floats:
         """Like ``solve``, for a starting point: it does not warn."""

@@ -12,9 +12,11 @@ from sslmethods._lasso_path import TOL
 from sslmethods._pairwise_lasso import PairwiseLassoPath
 from sslmethods._pruning import inverse_covariance
 from sslmethods._sample import check_features, check_sample
+from sslmethods._scaling import standardizer
 from sslmethods._typing import Floats, Indices
 
 _GRID = 0.65 ** np.arange(1, 25)
+_INTERACTION_PENALTY = 1.4
 _PATIENCE = 2
 _EXTRA_TERMS, _MOST_EXTRA_TERMS = 20, 100
 
@@ -30,8 +32,8 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
     ----------
     alpha : float, optional
         If given, the fit is that lasso. By default the lasso's path proposes sets of terms, the
-        extended BIC picks a subset of one, and least squares refits it: shrinkage left in h would
-        be noise for the semi-supervised estimators.
+        risk inflation criterion picks a subset of one, and least squares refits it: shrinkage left
+        in h would be noise for the semi-supervised estimators.
     interaction_penalty : float
         The default is about ``sqrt(log(p^2) / log(p))``, as there are p^2 / 2 products to choose
         from and p linear terms.
@@ -44,7 +46,9 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
     intercept_, alpha_ : float
     """
 
-    def __init__(self, alpha: float | None = None, *, interaction_penalty: float = 1.4) -> None:
+    def __init__(
+        self, alpha: float | None = None, *, interaction_penalty: float = _INTERACTION_PENALTY
+    ) -> None:
         self.alpha = alpha
         self.interaction_penalty = interaction_penalty
 
@@ -75,15 +79,10 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
         return ProductFeatures(rows, self.terms_) @ self.term_coef_ + self.intercept_
 
 
-def standardizer(X: Floats) -> tuple[Floats, Floats]:
-    """Return column means and inverse standard deviations; 0 for a constant column."""
-    mean, sd = X.mean(axis=0), X.std(axis=0)
-    varies = sd > 1e-12 * np.abs(mean)
-    return mean, varies / np.where(varies, sd, 1.0)
-
-
-def select_terms(X: Floats, y: Floats, ratio: float = 1.4) -> tuple[Indices, Floats, float]:
-    """Return the factors, refitted coefficients and alpha of the best model by extended BIC."""
+def select_terms(
+    X: Floats, y: Floats, ratio: float = _INTERACTION_PENALTY
+) -> tuple[Indices, Floats, float]:
+    """Return the factors, refitted coefficients and alpha of the best model on the path."""
     n, p = X.shape
     path = PairwiseLassoPath(X, y, ratio)
     best = np.empty((0, 2), dtype=np.intp), np.empty(0), path.alpha_max

@@ -11,7 +11,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.utils.validation import check_array
 
 from sslmethods._folds import fix_seed
-from sslmethods._pairwise import standardizer
+from sslmethods._scaling import standardize
 from sslmethods._typing import Floats, Mask, Seed
 
 _N_FOLDS = 5
@@ -55,8 +55,7 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
     smaller_group = min(labeled.sum(), (~labeled).sum())
     if smaller_group < _N_FOLDS:
         raise ValueError(f"Measuring a shift needs {_N_FOLDS} labelled and unlabelled rows each.")
-    mean, inverse_sd = standardizer(X)
-    X = (X - mean) * inverse_sd
+    X = standardize(X)
     spread = np.sqrt((X[labeled].var(axis=0, ddof=1) + X[~labeled].var(axis=0, ddof=1)) / 2)
     differences = (X[labeled].mean(axis=0) - X[~labeled].mean(axis=0)) / np.maximum(spread, 1e-12)
 

@@ -13,7 +13,8 @@ from sslmethods._cross_fitting import default_forest, map_in_threads
 from sslmethods._features import ProductFeatures
 from sslmethods._folds import learner_seed
 from sslmethods._kernel_ridge import KERNELS, KernelRidge, tame
-from sslmethods._pairwise import select_terms, standardizer
+from sslmethods._pairwise import select_terms
+from sslmethods._scaling import standardize
 from sslmethods._splines import SplineBasis
 from sslmethods._typing import Floats, Indices
 
@@ -91,8 +92,7 @@ def _learners(
     X: Floats, y: Floats, folds: Indices, training_sets: list[Indices], seed: int
 ) -> dict[str, _Learner]:
     labeled = np.flatnonzero(~np.isnan(y))
-    mean, inverse_sd = standardizer(X)
-    standardized, tamed = (X - mean) * inverse_sd, tame(X)
+    standardized, tamed = standardize(X), tame(X)
     basis = SplineBasis(X, df=5)
     splines = basis.transform(X[labeled], np.arange(X.shape[1]))
 

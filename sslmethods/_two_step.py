@@ -49,7 +49,7 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
         weights: Floats | None = None,
     ) -> None:
         """Add the lasso of the residual on the terms selected so far or by ``other``."""
-        self.alpha_ = float(alpha if self.alpha is None else self.alpha)
+        self.alpha_ = float(alpha)
         support = correction_support(self.coef_, other.coef_)
         gram = FoldedGram(select_columns(sample.X, support), weights=weights)
         residuals = target - sample.X @ self.coef_
