@@ -1,6 +1,7 @@
 """One replicate of the masking experiment: draw patients, fit, and score the fits."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,6 @@ import numpy as np
 from ehrssl._problem import Problem, conditional_mean_model
 from ehrssl._replicate_fits import fit_replicate
 from sslmethods import SupervisedLasso
-
-_ROWS_AT_ONCE = 2000
 
 
 def fit_reference(labeled: Problem, seed: int) -> list[float]:
@@ -42,15 +41,11 @@ def run_replicate(
         h_features=labeled.base_columns,
         seed=int(rng.integers(2**31)),
     )
-    order = [(method, size) for size in unlabeled_sizes for method in methods]
-    coefs = np.column_stack([fits[key].coef for key in order])
-    blocks = np.split(held_out, range(_ROWS_AT_ONCE, len(held_out), _ROWS_AT_ONCE))
-    predictions = np.vstack([X[block].toarray() @ coefs for block in blocks])
-    rows = []
-    for (method, size), prediction in zip(order, predictions.T, strict=True):
+    test_X, rows = X[held_out], []
+    for size, method in product(unlabeled_sizes, methods):
         fit = fits[method, size]
         error = fit.coef - reference
-        residual = labeled.y[held_out] - prediction - fit.intercept
+        residual = labeled.y[held_out] - test_X @ fit.coef - fit.intercept
         rows.append(
             {
                 "replicate": replicate,
@@ -61,7 +56,7 @@ def run_replicate(
                 "l2_error_squared": float(error @ error),
                 "test_mse": float(np.mean(residual**2)),
                 "selected": np.flatnonzero(fit.coef).tolist(),
-                "details": {name: float(value) for name, value in fit.details.items()},
+                "details": fit.details,
             }
         )
     return rows
