@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from etl._cohort import Cohort
     from etl._design import Design, build_design
     from etl._download import download_challenge2012
-    from etl._errors import InputError
+    from etl._errors import InputError, counted, suggestion
     from etl._extract import Extract, inspect_extract
     from etl._settings import CohortSettings, DesignSettings
+    from etl._storage import replacing
     from etl._synthetic import write_synthetic_extract
 
 __all__ = [
@@ -22,8 +23,11 @@ __all__ = [
     "InputError",
     "build_cohort",
     "build_design",
+    "counted",
     "download_challenge2012",
     "inspect_extract",
+    "replacing",
+    "suggestion",
     "write_synthetic_extract",
 ]
 
@@ -37,8 +41,11 @@ _MODULES = {
     "InputError": "_errors",
     "build_cohort": "_build",
     "build_design": "_design",
+    "counted": "_errors",
     "download_challenge2012": "_download",
     "inspect_extract": "_extract",
+    "replacing": "_storage",
+    "suggestion": "_errors",
     "write_synthetic_extract": "_synthetic",
 }
 

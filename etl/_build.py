@@ -4,6 +4,7 @@ from pathlib import Path
 
 from etl._cohort import Cohort
 from etl._database import NeedsCarefulReading, connect
+from etl._errors import SmallCounts
 from etl._extract import inspect_extract
 from etl._pipeline import cohort_from_events
 from etl._settings import CohortSettings
@@ -18,21 +19,24 @@ def build_cohort(
     memory_limit: str | None = None,
     threads: int | None = None,
     progress: bool = False,
+    small_count: int = 10,
 ) -> Cohort:
     """Build the cohort of an extract folder or of one wide table.
 
     Event tables are streamed. Past ``memory_limit`` (1500MB if None) DuckDB spills patient data
-    into a temporary folder under ``scratch``, which is removed afterwards.
+    into a temporary folder under ``scratch``, which is removed afterwards. Warnings and notes
+    withhold counts from 1 to ``small_count``, and the names of codes that so few patients have.
     """
     settings = settings or CohortSettings()
+    small = SmallCounts(small_count)
     extract = inspect_extract(path, settings)
     extract.check()
 
     def read(*, careful: bool) -> Cohort:
         with connect(scratch, memory_limit, threads, careful=careful) as database:
             if extract.source == "table":
-                return cohort_from_table(database, extract, settings)
-            return cohort_from_events(database, extract, settings, progress)
+                return cohort_from_table(database, extract, settings, small)
+            return cohort_from_events(database, extract, settings, small, progress)
 
     try:
         return read(careful=False)

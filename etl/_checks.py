@@ -9,7 +9,7 @@ import polars as pl
 from etl._cohort import AUDIT_SCHEMA
 from etl._database import Database, sql
 from etl._dictionary import words
-from etl._errors import InputError, counted, listing, masked
+from etl._errors import InputError, SmallCounts, counted, listing
 from etl._extract import Extract
 from etl._selection import Measured
 from etl._sources import Source
@@ -28,10 +28,12 @@ REASONS = {
     ABOVE: "above the range",
 }
 _SYSTEMS = {"carevue": "CareVue", "metavision": "MetaVision"}
+_FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
 
 
 @dataclass
 class Findings:
+    small: SmallCounts
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -72,23 +74,25 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
         age_is_absent = key == "without_age" and "old_enough" in source.unsupported
         survival_is_moot = key == "unknown_survival" and "survived" in skipped
         if odd[key] and not age_is_absent and not survival_is_moot:
-            findings.warnings.append(f"{text}: {masked(odd[key])}.")
+            findings.warnings.append(f"{text}: {findings.small.number(odd[key])}.")
     if odd["children"] and "old_enough" in skipped:
         findings.notes.append(
             "No age limit was applied, and the cohort is not all aged 16 or more. Set min_age "
             "under [cohort] to apply one."
         )
-    if (odd["share_over_89"] or 0) > 0.5:
+    if odd["over_89"] > odd["with_age"] / 2:
+        share = findings.small.percent(odd["over_89"], odd["with_age"]) or "More than half"
         findings.warnings.append(
-            f"{odd['share_over_89']:.0%} of patients are aged 90 or more, which is implausible. "
+            f"{share} of patients are aged 90 or more, which is implausible. "
             "Check that ages are in years and dates of birth are right."
         )
     if source.name == "eicu":
         unordered = database.run(sql("staging/eicu/unordered_patients"))[0][0]
         if unordered:
             findings.notes.append(
-                f"For {masked(unordered)} patients, hospital admissions share a year and an "
-                "age and cannot be ordered; the one with the lowest number counts as the first."
+                f"For {findings.small.counted(unordered, 'patient')}, hospital admissions share a "
+                "year and an age and cannot be ordered; the one with the lowest number counts as "
+                "the first."
             )
 
 
@@ -125,6 +129,7 @@ def audit_values(
         .agg(pl.col("^.*_count$").sum().cast(pl.Int64), pl.col("unknown_unit").min())
         .sort("variable", "verdict")
     )
+    small = findings.small
     audit, censored = [], []
     for (index,), group in totals.group_by("variable", maintain_order=True):
         variable = selected[index]
@@ -132,7 +137,7 @@ def audit_values(
         audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
         outside = rows.get(BELOW, 0) + rows.get(ABOVE, 0)
         if outside > rows.get(VALID, 0):
-            share, entry = outside / (outside + rows.get(VALID, 0)), variable.entry
+            share, entry = small.percent(outside, outside + rows.get(VALID, 0)), variable.entry
             findings.warnings.append(
                 f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
                 f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
@@ -144,26 +149,27 @@ def audit_values(
             )
         if unknown := group["unknown_unit_count"].sum():
             findings.warnings.append(
-                f"{variable.name} has {masked(int(unknown))} rows in an unknown unit"
+                f"{variable.name} has {small.counted(int(unknown), 'row')} in an unknown unit"
                 f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
                 f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
             )
         if at_limit := group.filter(pl.col("verdict") == VALID)["censored_count"].sum():
-            censored.append(f"{variable.name} ({masked(int(at_limit))})")
+            censored.append(f"{variable.name} ({small.number(int(at_limit))})")
     findings.notes += censoring_notes(censored)
-    findings.notes.append(
-        f"Read {counted(int(totals['row_count'].sum()), 'row')} of the study's variables and kept "
-        f"{totals.filter(pl.col('verdict') == VALID)['row_count'].sum():,}."
-    )
+    read = int(totals["row_count"].sum())
+    kept = int(totals.filter(pl.col("verdict") == VALID)["row_count"].sum())
+    # Two exact totals would give a small number of dropped rows away.
+    fate = f"kept {small.number(kept)}"
+    if small.hides(read - kept):
+        fate = f"dropped {small.number(read - kept)}"
+    findings.notes.append(f"Read {small.counted(read, 'row')} of the study's variables and {fate}.")
     return pl.DataFrame(audit, AUDIT_SCHEMA, orient="row")
 
 
-def other_unit_warning(name: str, share: float, limits: tuple[float, float], unit: str) -> str:
+def other_unit_warning(name: str, share: str | None, limits: tuple[float, float], unit: str) -> str:
     span = f"{limits[0]:g} to {limits[1]:g} {unit}".strip()
-    return (
-        f"Most values of {name} ({share:.0%}) are outside its range of {span}: they are probably "
-        "in another unit."
-    )
+    subject = f"Most values of {name} ({share})" if share else f"Most values of {name}"
+    return f"{subject} are outside its range of {span}: they are probably in another unit."
 
 
 def censoring_notes(counts: list[str]) -> list[str]:
@@ -200,7 +206,7 @@ def check_coverage(
     coverage = {
         label: {name: measured.filter(members).to_numpy().mean() for name, measured in has.items()}
         for system, label in _SYSTEMS.items()
-        if (members := systems == system).sum() > 10
+        if (members := systems == system).sum() > max(_FEWEST_CHARTED, findings.small.limit)
     }
     for label, shares in coverage.items():
         findings.notes.append(

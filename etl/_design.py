@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etl._cohort import Cohort
-from etl._errors import InputError, counted
+from etl._errors import InputError, SmallCounts, counted
 from etl._leakage import determination_warnings
 from etl._predictors import Predictor, prepare_predictors
 from etl._settings import DesignSettings
@@ -79,12 +79,16 @@ class Design:
             return cls(**{name: arrays[name] for name in _ARRAYS}, **saved)
 
 
-def build_design(cohort: Cohort, settings: DesignSettings | None = None) -> Design:
+def build_design(
+    cohort: Cohort, settings: DesignSettings | None = None, *, small_count: int = 10
+) -> Design:
     """Impute, standardise, add squares and products of the biomarkers, and standardise again.
 
-    Means and standard deviations come from all patients and never from the outcome.
+    Means and standard deviations come from all patients and never from the outcome. Levels of a
+    category with ``small_count`` patients or fewer, or with 10 or fewer, are pooled and not named.
     """
-    predictors, warnings, notes = prepare_predictors(cohort, settings or DesignSettings())
+    small = SmallCounts(small_count)
+    predictors, warnings, notes = prepare_predictors(cohort, settings or DesignSettings(), small)
     interacting = np.flatnonzero([predictor.interacts for predictor in predictors])
     _refuse_oversize(cohort.table.height, len(predictors), len(interacting))
 

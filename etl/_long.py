@@ -7,7 +7,7 @@ from dataclasses import replace
 from etl._checks import Findings
 from etl._database import Database, sql
 from etl._dictionary import words
-from etl._errors import InputError, counted, listing, masked
+from etl._errors import InputError, counted, listing
 from etl._extract import Extract, Opened
 from etl._numbers import choose_mark, column_for, declare_missing_values, read_cells
 from etl._selection import Measured, code_key, select_variables
@@ -64,7 +64,7 @@ def prepare_long(
 
     rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
     selected = select_variables(source, settings, rows_by_code)
-    _report_codes(rows_by_code, selected, settings, findings)
+    _report_codes(database, rows_by_code, selected, settings, findings)
     _store_values(
         database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
     )
@@ -81,9 +81,9 @@ def finish_stays(database: Database, findings: Findings) -> None:
         )
     if links["unmatched_rows"]:
         findings.warnings.append(
-            f"{masked(int(links['unmatched_rows']))} rows of measurements have an id that is "
-            "not in the table of stays. If that is unexpected, check that both tables write ids "
-            "alike, leading zeros included."
+            f"{findings.small.counted(int(links['unmatched_rows']), 'row')} of measurements "
+            "have an id that is not in the table of stays. If that is unexpected, check that both "
+            "tables write ids alike, leading zeros included."
         )
     if links["numeric_ids"]:
         database.run("ALTER TABLE stays ALTER patient_id TYPE BIGINT")
@@ -147,6 +147,7 @@ def _settle_age(database: Database, stays: Opened, settings: CohortSettings) -> 
 
 
 def _report_codes(
+    database: Database,
     rows_by_code: dict[str, int],
     selected: list[Measured],
     settings: CohortSettings,
@@ -173,7 +174,8 @@ def _report_codes(
             f"{listing(names)}. If they belong, add the spelling to that variable's codes."
         )
     if unused:
-        common = [code for code in unused if rows_by_code[code] > 10]
+        patients = dict(database.run(sql("staging/long/patients_by_code")))
+        common = [code for code in unused if patients.get(code, 0) > findings.small.limit]
         findings.notes.append(
             f"{counted(len(unused), 'code')} went unused{': ' * bool(common)}{listing(common, 15)}."
             " To use one, list it in codes under [cohort.variables.<name>]."

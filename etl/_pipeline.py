@@ -12,7 +12,7 @@ from tqdm import tqdm
 from etl import _checks
 from etl._cohort import ATTRITION_SCHEMA, LAST_STEP, Cohort, attrition_steps
 from etl._database import SQL_FOLDER, Database, first_line, sql
-from etl._errors import InputError, listing
+from etl._errors import InputError, SmallCounts, listing
 from etl._extract import Extract
 from etl._long import finish_stays, prepare_long
 from etl._selection import Measured, items_frame, origin_of, select_variables, units_frame
@@ -25,10 +25,14 @@ _LOADED = ("patients", "admissions", "icustays", "d_items", "d_labitems", "patie
 
 
 def cohort_from_events(
-    database: Database, extract: Extract, settings: CohortSettings, progress: bool
+    database: Database,
+    extract: Extract,
+    settings: CohortSettings,
+    small: SmallCounts,
+    progress: bool,
 ) -> Cohort:
     source = SOURCES[extract.source]
-    findings = _checks.Findings()
+    findings = _checks.Findings(small)
     passes = 2 if source.name == "long" else 1
     size = passes * sum(opened.table.size for opened in extract._tables.values())
     with (

@@ -6,11 +6,11 @@ from typing import Literal
 import polars as pl
 
 from etl._cohort import Cohort, Variable
-from etl._errors import InputError, listing, suggestion
+from etl._errors import InputError, SmallCounts, listing, suggestion
 from etl._settings import DesignSettings
 
-# Rarer levels are pooled: they cannot be estimated, and a level's name could point to a patient.
-MIN_LEVEL_COUNT = 11
+# A level with no more patients than this cannot be estimated, so it is pooled in any study.
+ALWAYS_POOLED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Predictor:
 
 
 def prepare_predictors(
-    cohort: Cohort, settings: DesignSettings
+    cohort: Cohort, settings: DesignSettings, small: SmallCounts
 ) -> tuple[list[Predictor], list[str], list[str]]:
     """Return the base columns, with warnings and notes on what was dropped or changed."""
     # Sorted, so that the order of a table's columns cannot change a result.
@@ -43,6 +43,7 @@ def prepare_predictors(
         _check_names("interactions", settings.interactions, biomarkers)
         interacting = set(settings.interactions)
 
+    fewest = max(ALWAYS_POOLED, small.limit) + 1
     predictors: list[Predictor] = []
     notes: list[str] = []
     dropped: dict[str, list[str]] = {}
@@ -52,7 +53,11 @@ def prepare_predictors(
             dropped.setdefault(reason, []).append(variable.name)
             continue
         if variable.kind == "category":
-            columns = _indicators(variable, values, notes)
+            if values.drop_nulls().unique_counts().to_numpy().max() < fewest:
+                reason = f"each of their levels has fewer than {fewest} patients"
+                dropped.setdefault(reason, []).append(variable.name)
+                continue
+            columns = _indicators(variable, values, fewest, notes)
         else:
             columns = [_transformed(variable, values.cast(pl.Float64), settings)]
         made = [_standardised(v, x, variable.name in interacting) for v, x in columns if _varies(x)]
@@ -111,19 +116,15 @@ def _transformed(
 
 
 def _indicators(
-    variable: Variable, values: pl.Series, notes: list[str]
+    variable: Variable, values: pl.Series, fewest: int, notes: list[str]
 ) -> list[tuple[Variable, pl.Series]]:
     """Return a 0/1 column for each level but the commonest, which is the reference."""
     counts = values.drop_nulls().value_counts().sort("count", "value", descending=[True, False])
-    common = counts.filter(pl.col("count") >= MIN_LEVEL_COUNT)["value"].to_list()
-    if not common:
-        return []
+    common = counts.filter(pl.col("count") >= fewest)["value"].to_list()
     members = {level: values == level for level in common[1:]}
     if len(common) < counts.height:
         members["(rare levels)"] = ~values.is_in(common)
-        notes.append(
-            f"Levels of {variable.name} with fewer than {MIN_LEVEL_COUNT} patients are pooled."
-        )
+        notes.append(f"Levels of {variable.name} with fewer than {fewest} patients are pooled.")
     return [
         (
             Variable(

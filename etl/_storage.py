@@ -13,10 +13,21 @@ FORMAT_VERSION = 1
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path that becomes ``path`` only if the block succeeds."""
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path that becomes ``path`` only if the block succeeds.
+
+    Readers see the old file or the new one, never half of one. Absent folders are made.
+
+    Examples
+    --------
+    >>> with replacing("results/note.txt") as partial:
+    ...     _ = partial.write_text("whole")
+    >>> Path("results/note.txt").read_text()
+    'whole'
+    """
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".{path.name[:40]}.{uuid.uuid4().hex}.partial")
     try:
         yield partial
         partial.replace(path)

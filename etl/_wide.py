@@ -18,7 +18,7 @@ from etl._cohort import (
 )
 from etl._database import Database
 from etl._dictionary import Entry, load_dictionary, words
-from etl._errors import InputError, counted, listing, masked
+from etl._errors import InputError, SmallCounts, counted, listing
 from etl._extract import Extract
 from etl._settings import LARGEST_VALUE, CohortSettings, VariableSettings
 from etl._sources import AGE, EMERGENCY, MALE, SOURCES, SURGICAL_ICU
@@ -31,10 +31,12 @@ _SUMMARY = re.compile(r" (mean|min|max|median|first|last)$")
 _SENTINELS = (-9999, -999, -99, 9999, 99999)
 
 
-def cohort_from_table(database: Database, extract: Extract, settings: CohortSettings) -> Cohort:
+def cohort_from_table(
+    database: Database, extract: Extract, settings: CohortSettings, small: SmallCounts
+) -> Cohort:
     opened = extract._tables["table"]
     _check_settings(opened.table, settings)
-    return _Builder(database, extract, settings).build()
+    return _Builder(database, extract, settings, small).build()
 
 
 def _check_settings(table: Table, settings: CohortSettings) -> None:
@@ -56,7 +58,9 @@ def _check_settings(table: Table, settings: CohortSettings) -> None:
 
 
 class _Builder:
-    def __init__(self, database: Database, extract: Extract, settings: CohortSettings) -> None:
+    def __init__(
+        self, database: Database, extract: Extract, settings: CohortSettings, small: SmallCounts
+    ) -> None:
         self._extract, self._settings = extract, settings
         self._table = table = extract._tables["table"].table
         self._drop = self._named(settings.drop, "drop under [cohort]")
@@ -72,7 +76,8 @@ class _Builder:
             raise InputError(
                 f"The outcome, '{self._outcome}', is in drop or categorical. Remove it there."
             )
-        self._findings = _checks.Findings()
+        self._findings = _checks.Findings(small)
+        self._small = small
         self._audit: list[tuple[str, str, int]] = []
         self._censored: list[str] = []
         self._wide = WideTable(database, table, settings.reading)
@@ -164,8 +169,8 @@ class _Builder:
             repeats = frame.height - frame.unique().height
             if repeats and frame.width > 5:
                 self._findings.warnings.append(
-                    f"The table has no id column, and repeats {counted(repeats, 'row')} exactly. "
-                    "Check that each patient is in it once."
+                    f"The table has no id column, and repeats {self._small.counted(repeats, 'row')}"
+                    " exactly. Check that each patient is in it once."
                 )
             return pl.Series("patient_id", range(1, frame.height + 1))
         ids = column.text.str.replace(r"^(\d+)[.,]0+$", "$1").alias("patient_id")
@@ -244,10 +249,10 @@ class _Builder:
         self._audit += [(name, _checks.REASONS[v], rows[v]) for v in reasons if rows[v]]
         kept = (verdicts == _checks.VALID) & np.isfinite(values)
         if at_limit := int((censored & kept).sum()):
-            self._censored.append(f"{name} ({masked(at_limit)})")
+            self._censored.append(f"{name} ({self._small.number(at_limit)})")
         outside = rows[_checks.BELOW] + rows[_checks.ABOVE]
         if outside > kept.sum():
-            share = outside / (outside + kept.sum())
+            share = self._small.percent(outside, outside + int(kept.sum()))
             text = _checks.other_unit_warning(name, share, (low, high), changes.unit or "")
             self._findings.warnings.append(f"{text} They were dropped.")
         if not changes.range:
@@ -258,11 +263,12 @@ class _Builder:
         mend = f"They were kept; to drop such values, set range under [cohort.variables.{name}]."
         if entry and (outside := int((~values.is_between(*entry.range)).sum())):
             low, high = entry.range
+            share = self._small.percent(outside, len(values))
             text = (
-                _checks.other_unit_warning(name, outside / len(values), entry.range, entry.unit)
+                _checks.other_unit_warning(name, share, entry.range, entry.unit)
                 if outside > len(values) / 2
-                else f"{name} has {masked(outside)} values outside the plausible range of "
-                f"{low:g} to {high:g} {entry.unit}."
+                else f"{name} has {self._small.counted(outside, 'value')} outside the plausible "
+                f"range of {low:g} to {high:g} {entry.unit}."
             )
             self._findings.warnings.append(f"{text} {mend}")
         elif codes := [code for code in _SENTINELS if code in (values.min(), values.max())]:

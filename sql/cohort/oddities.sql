@@ -10,5 +10,6 @@ SELECT
     count(*) FILTER (WHERE is_first AND age < 0) AS negative_age,
     count(*) FILTER (WHERE is_eligible AND died IS NULL) AS unknown_survival,
     count(*) FILTER (WHERE is_eligible AND age < 16) AS children,
-    avg(cast(age >= 90 AS INTEGER)) FILTER (WHERE is_first) AS share_over_89
+    count(age) FILTER (WHERE is_first) AS with_age,
+    count(*) FILTER (WHERE is_first AND age >= 90) AS over_89
 FROM criteria

@@ -182,7 +182,7 @@ def test_guards_for_units_labels_and_empty_variables(mimic3, build):
         """,
     )
     cohort = build(folder)
-    assert warned(cohort, "creatinine (67%)", "another unit")
+    assert warned(cohort, "Most values of creatinine are", "another unit")
     assert warned(cohort, "glucose", "'furlongs'")
     assert warned(cohort, "sodium", "unknown unit")
     assert not warned(cohort, "2100")

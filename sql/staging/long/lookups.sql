@@ -13,9 +13,11 @@ CREATE TEMP TABLE event_records AS
 SELECT
     raw,
     to_id(raw) AS record_id,
-    row_count
+    cast(sum(row_count) AS BIGINT) AS row_count
 FROM spellings
-WHERE name = 'record' AND tidy(raw) IS NOT NULL;
+WHERE name = 'record'
+GROUP BY raw
+HAVING tidy(raw) IS NOT NULL;
 
 CREATE TEMP VIEW event_time_texts AS
 SELECT

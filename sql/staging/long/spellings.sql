@@ -1,5 +1,5 @@
--- One row per distinct id, per distinct time, and per distinct code and value of the events, so
--- that one pass shows how the whole file spells things.
+-- One row per distinct id and code, per distinct time, and per distinct code and value of the
+-- events, so that one pass shows how the whole file spells things.
 SELECT
     CASE
         WHEN grouping(record) = 0 THEN 'record'
@@ -17,4 +17,4 @@ FROM (
         coalesce(cast(patient_id AS VARCHAR), cast(stay_id AS VARCHAR)) AS record
     FROM raw_events
 ) AS events
-GROUP BY GROUPING SETS ((record), (time), (code, value))
+GROUP BY GROUPING SETS ((record, code), (time), (code, value))

@@ -1,0 +1,51 @@
+import subprocess
+import sys
+
+import pytest
+
+import etl
+
+
+@pytest.mark.parametrize(
+    ("word", "choices", "offered"),
+    [
+        ("N", ["n", "N"], "N"),
+        ("n", ["n", "N"], "n"),
+        ("NN", ["n", "N"], "N"),
+        ("nn", ["n", "N"], "n"),
+        ("nn", ["N", "n"], "n"),
+        ("ALBUMEN", ["sodium", "Albumin"], "Albumin"),
+        ("zinc", ["sodium"], None),
+    ],
+)
+def test_suggestion(word, choices, offered):
+    assert etl.suggestion(word, iter(choices)) == (f" Did you mean '{offered}'?" if offered else "")
+
+
+def test_counted():
+    assert [etl.counted(n, "row") for n in (0, 1, 1200)] == ["0 rows", "1 row", "1,200 rows"]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "new" / ("long" * 60)
+    with etl.replacing(path) as partial:
+        partial.write_text("old")
+    with pytest.raises(KeyboardInterrupt), etl.replacing(path) as partial:
+        partial.write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_the_helpers_need_no_heavy_import():
+    program = (
+        "import sys; from etl import InputError, counted, replacing, suggestion; "
+        "sys.exit(bool({'duckdb', 'numpy', 'polars', 'pydantic'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_an_extract_says_whether_it_is_marked_as_synthetic(mimic3):
+    folder = mimic3()
+    assert not etl.inspect_extract(folder).synthetic
+    (folder / "SYNTHETIC.txt").touch()
+    assert etl.inspect_extract(folder).synthetic
