@@ -19,10 +19,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from etl._dictionary import load_dictionary
-from etl._storage import read_metadata, write_metadata
-from etl._synthetic import gzipped_csv, mark_as_synthetic
-from etl._synthetic_tables import dictionary_tables, patient_tables
+from etl._model.dictionary import load_dictionary
+from etl._model.storage import read_metadata, write_metadata
+from etl._synthetic.patients import dictionary_tables, patient_tables
+from etl._synthetic.writer import gzipped_csv, mark_as_synthetic
 
 DATA = Path(__file__).resolve().parents[1] / "data" / "bench"
 FULL_PATIENTS, FULL_CHART_ROWS, FULL_LAB_ROWS = 46_520, 331_000_000, 28_000_000

@@ -3,16 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from etl import _compat
+
 if TYPE_CHECKING:
-    from etl._build import build_cohort
-    from etl._cohort import Cohort
-    from etl._design import Design, build_design
-    from etl._download import download_challenge2012
-    from etl._errors import InputError, counted, suggestion
-    from etl._extract import Extract, inspect_extract
-    from etl._settings import CohortSettings, DesignSettings
-    from etl._storage import replacing
-    from etl._synthetic import write_synthetic_extract
+    from etl._design.matrix import Design, build_design
+    from etl._engine.extract import Extract
+    from etl._entry import build_cohort, inspect_extract
+    from etl._model.cohort import Cohort
+    from etl._model.errors import InputError
+    from etl._model.settings import CohortSettings, DesignSettings
+    from etl._model.storage import replacing
+    from etl._model.wording import counted, suggestion
+    from etl._sources.challenge2012.download import download_challenge2012
+    from etl._synthetic.writer import write_synthetic_extract
 
 __all__ = [
     "Cohort",
@@ -33,20 +36,20 @@ __all__ = [
 
 # Loaded on first use, so that a run with nothing to do never imports DuckDB or Polars.
 _MODULES = {
-    "Cohort": "_cohort",
-    "CohortSettings": "_settings",
-    "Design": "_design",
-    "DesignSettings": "_settings",
-    "Extract": "_extract",
-    "InputError": "_errors",
-    "build_cohort": "_build",
-    "build_design": "_design",
-    "counted": "_errors",
-    "download_challenge2012": "_download",
-    "inspect_extract": "_extract",
-    "replacing": "_storage",
-    "suggestion": "_errors",
-    "write_synthetic_extract": "_synthetic",
+    "Cohort": "_model.cohort",
+    "CohortSettings": "_model.settings",
+    "Design": "_design.matrix",
+    "DesignSettings": "_model.settings",
+    "Extract": "_engine.extract",
+    "InputError": "_model.errors",
+    "build_cohort": "_entry",
+    "build_design": "_design.matrix",
+    "counted": "_model.wording",
+    "download_challenge2012": "_sources.challenge2012.download",
+    "inspect_extract": "_entry",
+    "replacing": "_model.storage",
+    "suggestion": "_model.wording",
+    "write_synthetic_extract": "_synthetic.writer",
 }
 
 
@@ -54,3 +57,6 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'etl' has no attribute {name!r}")
     return getattr(import_module(f"etl.{_MODULES[name]}"), name)
+
+
+_compat.register_released_modules()

@@ -1,0 +1,5 @@
+"""From a cohort to a design matrix."""
+
+from etl._compat import released_names
+
+__getattr__ = released_names(__name__)

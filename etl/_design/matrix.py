@@ -1,0 +1,169 @@
+"""The design matrix, held as base columns and a recipe for their squares and products."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from etl._design.leakage import determination_warnings
+from etl._design.predictors import Predictor, prepare_predictors
+from etl._model.cohort import Cohort
+from etl._model.errors import InputError
+from etl._model.settings import DesignSettings
+from etl._model.storage import read_metadata, replacing, write_metadata
+from etl._model.wording import SmallCounts, counted
+
+MAX_TERMS = 50_000
+MAX_CELLS = 5_000_000_000
+_ARRAYS = ("base", "y", "factors", "center", "scale")
+
+
+@dataclass(frozen=True)
+class Term:
+    """One column of the design matrix. ``sd`` is in ``unit``, and only linear terms have it."""
+
+    name: str
+    label: str
+    unit: str
+    kind: Literal["linear", "indicator", "square", "product"]
+    sd: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Term j is ``(base[:, a] * base[:, b] - center[j]) / scale[j]`` with ``a, b = factors[j]``.
+
+    ``b`` is -1 for a linear term, which is ``base[:, a]`` alone; those come first, in the order
+    of the base columns. ``y`` is NaN for patients without the outcome.
+    """
+
+    base: NDArray[np.float64]
+    y: NDArray[np.float64]
+    factors: NDArray[np.int64]
+    center: NDArray[np.float64]
+    scale: NDArray[np.float64]
+    terms: list[Term]
+    warnings: list[str]
+    notes: list[str]
+
+    def matrix(self, rows: ArrayLike | None = None) -> NDArray[np.float64]:
+        """Expand the given rows, or all of them, into a dense array of shape (rows, terms)."""
+        base = self.base if rows is None else self.base[np.asarray(rows)]
+        with_ones = np.column_stack([base, np.ones(len(base))])  # index -1 picks the ones
+        expanded = with_ones[:, self.factors[:, 0]]
+        expanded *= with_ones[:, self.factors[:, 1]]
+        expanded -= self.center
+        expanded /= self.scale
+        return expanded
+
+    def save(self, directory: str | Path) -> None:
+        """Write design.npz and design.json."""
+        directory = Path(directory)
+        (directory / "design.json").unlink(missing_ok=True)
+        with replacing(directory / "design.npz") as partial, partial.open("wb") as file:
+            np.savez(file, **{name: getattr(self, name) for name in _ARRAYS})
+        terms = [asdict(term) for term in self.terms]
+        write_metadata(
+            directory / "design.json",
+            {"terms": terms, "warnings": self.warnings, "notes": self.notes},
+        )
+
+    @classmethod
+    def load(cls, directory: str | Path) -> "Design":
+        directory = Path(directory)
+        saved = read_metadata(directory / "design.json")
+        saved["terms"] = [Term(**term) for term in saved["terms"]]
+        with (directory / "design.npz").open("rb") as file, np.load(file) as arrays:
+            return cls(**{name: arrays[name] for name in _ARRAYS}, **saved)
+
+
+def build_design(
+    cohort: Cohort, settings: DesignSettings | None = None, *, small_count: int = 10
+) -> Design:
+    """Impute, standardise, add squares and products of the biomarkers, and standardise again.
+
+    Means and standard deviations come from all patients and never from the outcome. Levels of a
+    category with ``small_count`` patients or fewer, or with 10 or fewer, are pooled and not named.
+    """
+    small = SmallCounts(small_count)
+    predictors, warnings, notes = prepare_predictors(cohort, settings or DesignSettings(), small)
+    interacting = np.flatnonzero([predictor.interacts for predictor in predictors])
+    _refuse_oversize(cohort.table.height, len(predictors), len(interacting))
+
+    base = np.empty((cohort.table.height, len(predictors)))
+    for column, predictor in enumerate(predictors):
+        base[:, column] = predictor.scores.to_numpy()
+    observed = ~np.isnan(base)
+    base[~observed] = 0.0  # the mean, exactly
+
+    pairs, center, scale = _product_moments(base[:, interacting])
+    varies = scale > 1e-6
+    if not varies.all():
+        notes.append(
+            f"Dropped {counted(int((~varies).sum()), 'product term')} with one value for all "
+            "patients, as when two variables were never measured in the same patient."
+        )
+    pairs = interacting[pairs[varies]]
+    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd) for p in predictors]
+    terms += [_product_term(predictors[a], predictors[b]) for a, b in pairs]
+    _refuse_repeated_names(terms)
+
+    y = cohort.table.get_column(cohort.outcome).cast(float).to_numpy().copy()
+    labeled = ~np.isnan(y)
+    warnings += determination_warnings(
+        base[labeled], observed[labeled], y[labeled], [p.name for p in predictors], cohort.outcome
+    )
+    linear = np.arange(len(predictors))
+    return Design(
+        base=base,
+        y=y,
+        factors=np.vstack([np.column_stack([linear, np.full_like(linear, -1)]), pairs]),
+        center=np.concatenate([np.zeros(len(linear)), center[varies]]),
+        scale=np.concatenate([np.ones(len(linear)), scale[varies]]),
+        terms=terms,
+        warnings=warnings,
+        notes=notes,
+    )
+
+
+def _product_moments(
+    scores: NDArray[np.float64],
+) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+    """Return each square and pair with its mean and standard deviation, forming none of them."""
+    rows, columns = scores.shape
+    squares = np.tile(np.arange(columns), (2, 1))
+    first, second = np.hstack([squares, np.triu_indices(columns, k=1)])
+    squared = scores**2
+    mean = (scores.T @ scores)[first, second] / rows
+    mean_square = (squared.T @ squared)[first, second] / rows
+    return np.column_stack([first, second]), mean, np.sqrt(np.maximum(mean_square - mean**2, 0))
+
+
+def _product_term(first: Predictor, second: Predictor) -> Term:
+    if first is second:
+        return Term(f"{first.name}^2", f"{first.label} squared", "", "square", None)
+    name, label = f"{first.name}:{second.name}", f"{first.label} × {second.label}"
+    return Term(name, label, "", "product", None)
+
+
+def _refuse_oversize(rows: int, linear: int, interacting: int) -> None:
+    terms = linear + interacting * (interacting + 1) // 2
+    if terms > MAX_TERMS or rows * terms > MAX_CELLS:
+        raise InputError(
+            f"The design matrix would have {terms:,} terms for {rows:,} patients; the limit is "
+            f"{MAX_TERMS:,} terms and {MAX_CELLS:,} cells. Under [design] in the study file, set "
+            "interactions = false or to a list of the variables to multiply, or lower "
+            "max_missing; or name variables in drop under [cohort]."
+        )
+
+
+def _refuse_repeated_names(terms: list[Term]) -> None:
+    for name, times in Counter(term.name for term in terms).items():
+        if times > 1:
+            raise InputError(
+                f"The column '{name}' has the name of a term made from other columns. "
+                "Rename it, or name it in drop under [cohort]."
+            )

@@ -1,0 +1,222 @@
+"""Looks for signs that an extract is not what it seems. Findings are aggregate and carry no id."""
+
+import re
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+
+import polars as pl
+
+from etl._engine.extract import Extract
+from etl._engine.source import Source
+from etl._engine.variables import Measured
+from etl._io.database import Database, sql
+from etl._model.cohort import AUDIT_SCHEMA
+from etl._model.dictionary import words
+from etl._model.errors import InputError
+from etl._model.wording import SmallCounts, counted, listing
+
+# The verdicts of sql/features/measurements.sql.
+VALID, NOT_A_NUMBER, CENSORED, BELOW, ABOVE = 0, 6, 7, 8, 9
+REASONS = {
+    1: "patient not in the cohort",
+    2: "no time",
+    3: "outside the time window",
+    4: "flagged as an error",
+    5: "superseded by a revision",
+    NOT_A_NUMBER: "not a finite number",
+    CENSORED: "censored",
+    BELOW: "below the range",
+    ABOVE: "above the range",
+}
+_SYSTEMS = {"carevue": "CareVue", "metavision": "MetaVision"}
+_FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
+
+
+@dataclass
+class Findings:
+    small: SmallCounts
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def check_tables(extract: Extract, findings: Findings) -> None:
+    tables = [opened.table for opened in extract._tables.values()]
+    findings.warnings += dict.fromkeys(text for table in tables for text in table.warnings())
+    findings.notes += dict.fromkeys(text for table in tables for text in table.notes())
+    lines = {role: opened.table.lines for role, opened in extract._tables.items()}
+    if sizes := [f"{role} {count:,}" for role, count in lines.items() if count]:
+        findings.notes.append(f"Lines read below the header: {listing(sizes)}.")
+    if extract._absent:
+        findings.warnings.append(
+            f"The extract has no {listing(extract._absent)}; the run went on without."
+        )
+
+
+def check_stays(database: Database, source: Source, skipped: set[str], findings: Findings) -> None:
+    odd = database.record(sql("cohort/oddities"))
+    if odd["without_patient"]:
+        raise InputError(
+            f"The table of stays has {counted(odd['without_patient'], 'row')} without a patient "
+            "id. Fill in the id or remove the row."
+        )
+    if odd["repeated"]:
+        raise InputError(
+            f"The extract repeats {counted(odd['repeated'], 'stay')}. Remove the repeated rows "
+            "from the tables of stays, patients and admissions."
+        )
+    excluded = "" if "old_enough" in skipped else ", which excludes them"
+    for key, text in {
+        "without_start": "Stays without a start, which are never eligible",
+        "reversed": "Stays that end before they start, which are never eligible",
+        "without_age": f"Patients of unknown age{excluded}",
+        "negative_age": f"Patients with a negative age{excluded}",
+        "unknown_survival": "Patients kept although their state at the end of the stay is unknown",
+    }.items():
+        age_is_absent = key == "without_age" and "old_enough" in source.unsupported
+        survival_is_moot = key == "unknown_survival" and "survived" in skipped
+        if odd[key] and not age_is_absent and not survival_is_moot:
+            findings.warnings.append(f"{text}: {findings.small.number(odd[key])}.")
+    if odd["children"] and "old_enough" in skipped:
+        findings.notes.append(
+            "No age limit was applied, and the cohort is not all aged 16 or more. Set min_age "
+            "under [cohort] to apply one."
+        )
+    if odd["over_89"] > odd["with_age"] / 2:
+        share = findings.small.percent(odd["over_89"], odd["with_age"]) or "More than half"
+        findings.warnings.append(
+            f"{share} of patients are aged 90 or more, which is implausible. "
+            "Check that ages are in years and dates of birth are right."
+        )
+    if source.name == "eicu":
+        unordered = database.run(sql("staging/eicu/unordered_patients"))[0][0]
+        if unordered:
+            findings.notes.append(
+                f"For {findings.small.counted(unordered, 'patient')}, hospital admissions share a "
+                "year and an age and cannot be ordered; the one with the lowest number counts as "
+                "the first."
+            )
+
+
+def check_labels(
+    database: Database, source: Source, selected: list[Measured], findings: Findings
+) -> None:
+    """Compare the labels in MIMIC's own dictionaries with ours, since ids have moved before."""
+    if source.name not in ("mimic3", "mimic4"):
+        return
+    theirs = {str(code): label or "" for code, label in database.run(sql("staging/mimic3/labels"))}
+    for variable in selected:
+        for code in variable.codes:
+            ours = variable.entry.mimic.get(code)
+            if ours and code in theirs and not _same_label(ours, theirs[code]):
+                findings.warnings.append(
+                    f"Item {code} is read as {variable.name} and should have the label '{ours}', "
+                    f"but the extract's own dictionary calls it '{theirs[code]}'. If it is another "
+                    f"measurement, set codes under [cohort.variables.{variable.name}]."
+                )
+
+
+def _same_label(ours: str, theirs: str) -> bool:
+    """Allow for case, punctuation, a mended typing error and an appended reference range."""
+    first, second = (words(re.sub(r"\(range .*", "", label.lower())) for label in (ours, theirs))
+    return SequenceMatcher(None, first, second).ratio() >= 0.97
+
+
+def audit_values(
+    summaries: pl.DataFrame, selected: list[Measured], findings: Findings
+) -> pl.DataFrame:
+    """Return the dropped rows by variable and reason, and report what suggests a wrong unit."""
+    totals = (
+        summaries.group_by("variable", "verdict")
+        .agg(pl.col("^.*_count$").sum().cast(pl.Int64), pl.col("unknown_unit").min())
+        .sort("variable", "verdict")
+    )
+    small = findings.small
+    audit, censored = [], []
+    for (index,), group in totals.group_by("variable", maintain_order=True):
+        variable = selected[index]
+        rows = dict(group.select("verdict", "row_count").iter_rows())
+        audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
+        outside = rows.get(BELOW, 0) + rows.get(ABOVE, 0)
+        if outside > rows.get(VALID, 0):
+            share, entry = small.percent(outside, outside + rows.get(VALID, 0)), variable.entry
+            findings.warnings.append(
+                f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
+                f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
+            )
+        if rows.get(NOT_A_NUMBER, 0) > outside + rows.get(VALID, 0):
+            findings.warnings.append(
+                f"Most rows of {variable.name} in the window hold no number and were dropped. "
+                "Check its codes, and that results are not written with their unit."
+            )
+        if unknown := group["unknown_unit_count"].sum():
+            findings.warnings.append(
+                f"{variable.name} has {small.counted(int(unknown), 'row')} in an unknown unit"
+                f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
+                f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
+            )
+        if at_limit := group.filter(pl.col("verdict") == VALID)["censored_count"].sum():
+            censored.append(f"{variable.name} ({small.number(int(at_limit))})")
+    findings.notes += censoring_notes(censored)
+    read = int(totals["row_count"].sum())
+    kept = int(totals.filter(pl.col("verdict") == VALID)["row_count"].sum())
+    # Two exact totals would give a small number of dropped rows away.
+    fate = f"kept {small.number(kept)}"
+    if small.hides(read - kept):
+        fate = f"dropped {small.number(read - kept)}"
+    findings.notes.append(f"Read {small.counted(read, 'row')} of the study's variables and {fate}.")
+    return pl.DataFrame(audit, AUDIT_SCHEMA, orient="row")
+
+
+def other_unit_warning(name: str, share: str | None, limits: tuple[float, float], unit: str) -> str:
+    span = f"{limits[0]:g} to {limits[1]:g} {unit}".strip()
+    subject = f"Most values of {name} ({share})" if share else f"Most values of {name}"
+    return f"{subject} are outside its range of {span}: they are probably in another unit."
+
+
+def censoring_notes(counts: list[str]) -> list[str]:
+    return [f"Results such as <0.1 were read as their limit: {listing(counts)}."] if counts else []
+
+
+def _example(unit: str) -> str:
+    """Quote unit text only if it looks like a unit, since a stray id or date may stand there."""
+    return f" such as '{unit}'" if len(unit) <= 16 and len(re.findall(r"\d", unit)) <= 3 else ""
+
+
+def no_valid_outcome(outcome: Measured, audit: pl.DataFrame) -> InputError:
+    dropped = audit.filter(pl.col("variable") == outcome.name).select("reason", "rows")
+    low, high = outcome.entry.range
+    return InputError(
+        f"The outcome {outcome.name} has no values in the cohort. Its rows were dropped as: "
+        f"{listing(f'{reason} ({rows:,})' for reason, rows in dropped.iter_rows())}. Values "
+        f"outside the range of {low:g} to {high:g} {outcome.entry.unit} are probably in another "
+        f"unit: set convert or range under [cohort.variables.{outcome.name}]. Otherwise check the "
+        "window, and that ids and times agree between the tables."
+    )
+
+
+def check_coverage(
+    table: pl.DataFrame, systems: pl.Series, selected: list[Measured], findings: Findings
+) -> None:
+    """Name variables that no patient has, or that only one charting system has."""
+    has = {
+        variable.name: table.get_column(variable.column(variable.summaries[0]).name).is_not_null()
+        for variable in selected
+    }
+    if empty := [name for name, measured in has.items() if not measured.any()]:
+        findings.warnings.append(f"No patient in the cohort has a value of: {listing(empty)}.")
+    coverage = {
+        label: {name: measured.filter(members).to_numpy().mean() for name, measured in has.items()}
+        for system, label in _SYSTEMS.items()
+        if (members := systems == system).sum() > max(_FEWEST_CHARTED, findings.small.limit)
+    }
+    for label, shares in coverage.items():
+        findings.notes.append(
+            f"Patients charted in {label} have on average {sum(shares.values()):.0f} of the "
+            f"{len(shares)} measured variables."
+        )
+        lost = [n for n in has if not shares[n] and max(c[n] for c in coverage.values()) > 0.5]
+        if lost:
+            findings.warnings.append(
+                f"No patient charted in {label} has {listing(lost)}, though most others do. "
+                "Its codes for that system may be missing."
+            )

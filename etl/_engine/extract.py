@@ -1,0 +1,51 @@
+"""What an extract holds, as far as its files' names and headers show."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from etl._io.table import Table
+from etl._model.errors import InputError
+
+SYNTHETIC_MARKER = "SYNTHETIC.txt"
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A table, and the position of each column that staging reads (None if it is absent)."""
+
+    table: Table
+    columns: dict[str, int | None]
+
+    def has(self, key: str) -> bool:
+        return self.columns[key] is not None
+
+    def header(self, key: str) -> str:
+        index = self.columns[key]
+        return key if index is None else self.table.columns[index]
+
+
+@dataclass(eq=False)
+class Extract:
+    """What a path holds. ``missing`` lists what is absent, whether or not a run needs it."""
+
+    source: str
+    synthetic: bool = False
+    files: list[Path] = field(default_factory=list)
+    found: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    _tables: dict[str, Opened] = field(default_factory=dict, repr=False)
+    _absent: list[str] = field(default_factory=list, repr=False)
+    _faults: list[str] = field(default_factory=list, repr=False)
+
+    def check(self) -> None:
+        """Raise InputError if a table or column that a run needs is missing."""
+        if self._faults:
+            raise InputError("\n".join(self._faults))
+
+    def _add(self, role: str, table: Table, columns: dict[str, int | None]) -> None:
+        self._tables[role] = Opened(table, columns)
+        self.files += table.paths
+
+    def _fault(self, text: str) -> None:
+        self._faults.append(text)
+        self.missing.append(text)

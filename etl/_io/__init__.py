@@ -1,0 +1,1 @@
+"""Reads tables of any file type, and offers them to DuckDB."""

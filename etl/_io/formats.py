@@ -1,0 +1,139 @@
+"""Tables in delimited text, in Parquet and in memory."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from etl._io.layout import SAMPLE_ROWS, text_layout
+from etl._io.table import Items, OnRead, Scanner, StreamedTable, Table, quoted
+from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
+from etl._model.settings import ReadingSettings
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class TextTable(StreamedTable):
+    def __init__(self, path: Path, reading: ReadingSettings, *, tolerant: bool) -> None:
+        self._stream = Utf8Stream(path, reading.encoding)
+        self._tolerant = tolerant
+        self._ends_abruptly = False
+        if not tolerant:
+            self.nulls = ("", "NA", "NULL")  # as R and database tools write them
+        head, is_whole = b"", True
+        for chunk in self._stream.chunks():
+            if head.count(b"\n") > SAMPLE_ROWS or len(head) > 16 * CHUNK_BYTES:
+                head, is_whole = head[: head.rfind(b"\n") + 1], False
+                break
+            head += chunk
+        layout = text_layout(path.name, head.decode(), reading)
+        super().__init__([path], path.name, layout.columns)
+        self.delimiter, self.header_lines = layout.delimiter, layout.header_lines
+        self.title_rows = layout.title_rows
+        self._check_end(head if is_whole else _plain_tail(path))
+
+    def body(self, on_read: OnRead) -> Iterator[bytes]:
+        chunks = self._below_header(on_read)
+        return self._tidied(chunks) if self._tolerant else chunks
+
+    def warnings(self) -> list[str]:
+        texts = {
+            f"A table is not in UTF-8 and was read as {FALLBACK_ENCODING} (Western European). If "
+            "names or units look wrong, set encoding under [cohort.reading].": self._stream.guessed,
+            "A table does not end with a line break, which can mean that it was cut short. Check "
+            "its last row and its number of rows.": self._ends_abruptly,
+        }
+        return [text for text, applies in texts.items() if applies]
+
+    def _below_header(self, on_read: OnRead) -> Iterator[bytes]:
+        to_skip, lines, last = self.header_lines, 0, b"\n"
+        for chunk in self._stream.chunks(on_read):
+            if to_skip:
+                *skipped, rest = chunk.split(b"\n", to_skip)
+                to_skip -= len(skipped)
+                chunk = b"" if to_skip else rest
+            # Several times faster than bytes.count, and other threads can run meanwhile.
+            lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            last = chunk[-1:] or last
+            yield chunk
+        self._ends_abruptly = last not in b"\n\x1a"
+        self.lines = lines + self._ends_abruptly
+
+    def _tidied(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Empty the lines that hold only spaces and delimiters, however many."""
+        blank = re.compile(rb"\n[ \t\x1a%s]+(?=\n)" % re.escape(str(self.delimiter).encode()))
+        unfinished = b""
+        for chunk in chunks:
+            lines, end, unfinished = (unfinished + chunk).rpartition(b"\n")
+            yield blank.sub(b"\n", b"\n" + lines + end)[1:]
+        yield blank.sub(b"\n", b"\n" + unfinished + b"\n")[1:]
+
+    def _check_end(self, tail: bytes) -> None:
+        """Name a file that stops in the middle of a row before any time is spent on it."""
+        _, end, last = tail.rpartition(b"\n")
+        fields = last.count(str(self.delimiter).encode()) + 1
+        if end and last.strip(b" \t\x1a,;") and b'"' not in last and fields < len(self.columns):
+            raise damaged(self.paths[0], f"its last row has {fields} of {len(self.columns)} fields")
+
+
+class ParquetTable(Table):
+    def __init__(self, path: Path) -> None:
+        import pyarrow
+        import pyarrow.parquet
+
+        try:
+            schema = pyarrow.parquet.read_schema(path)
+        except (pyarrow.ArrowException, OSError):
+            raise damaged(path, "it is not a whole Parquet file") from None
+        super().__init__([path], path.name, [name.strip() for name in schema.names])
+        self._singles = [kind == pyarrow.float32() for kind in schema.types]
+
+    @contextmanager
+    def scan(
+        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+    ) -> Iterator[str]:
+        path = str(self.paths[0].resolve())
+        names = [f"c{index}" for index in range(len(self.columns))]
+        # Through text, the single-precision 36.6 stays 36.6.
+        values = [
+            f"{name}::VARCHAR::DOUBLE AS {name}" if is_single else name
+            for name, is_single in zip(names, self._singles, strict=True)
+        ]
+        pattern = quoted(re.sub(r"([*?\[])", r"[\1]", path))
+        with database.blaming(self, path):
+            yield (
+                f"(SELECT {', '.join(values)} FROM read_parquet({pattern}, "
+                f"hive_partitioning = false) AS file({', '.join(names)}))"
+            )
+        on_read(self.size)
+
+
+class LoadedTable(Table):
+    """A workbook's sheet or a statistics package's file, which can only be read whole."""
+
+    def __init__(self, path: Path, columns: list[str], frame: "pl.DataFrame", titles: int) -> None:
+        super().__init__([path], path.name, columns)
+        self._frame = frame
+        self.title_rows = titles
+
+    @contextmanager
+    def scan(
+        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+    ) -> Iterator[str]:
+        with database.registered(self._frame) as name:
+            yield name
+        on_read(self.size)
+
+
+def _plain_tail(path: Path) -> bytes:
+    """Return the end of a file that is plain single-byte text, or else nothing."""
+    with path.open("rb") as file:
+        if file.read(2) == b"\x1f\x8b":
+            return b""
+        file.seek(max(0, path.stat().st_size - CHUNK_BYTES))
+        tail = file.read()
+    return b"" if b"\0" in tail else tail.replace(b"\r", b"\n")

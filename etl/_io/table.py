@@ -1,0 +1,185 @@
+"""What every table has in common, and how streamed text reaches DuckDB.
+
+Columns reach SQL as c0, c1, ..., so no name from a user's file ever becomes part of a query.
+"""
+
+import os
+import re
+import sys
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from etl._io.text import CHUNK_BYTES
+from etl._model.errors import InputError
+from etl._model.wording import counted, suggestion
+
+if TYPE_CHECKING:
+    import polars as pl
+
+OnRead = Callable[[int], object]
+# From this size on disk, skipping unwanted lines repays the second it takes to load the sieve.
+SIEVE_BYTES = 100_000_000
+
+
+class Items(NamedTuple):
+    """A column of integer item ids, and those that will be used, or None for all."""
+
+    column: int
+    wanted: Collection[int] | None
+
+
+class Scanner(Protocol):
+    """What a table needs of the database that reads it."""
+
+    careful: bool
+    scratch: Path
+
+    def registered(self, frame: "pl.DataFrame") -> AbstractContextManager[str]: ...
+
+    def blaming(
+        self, table: "Table", path: str, *, is_sieved: bool = False
+    ) -> AbstractContextManager[None]: ...
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """Return the stem and the suffix, without .gz, case or stray spaces."""
+    name = Path(path.name.strip().lower().removesuffix(".gz") or "_")
+    return name.stem.strip(), name.suffix.strip()
+
+
+def column_key(name: str) -> str:
+    """Ignore case, and the difference between spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+class Table(ABC):
+    """A table whose header has been read and whose rows have not."""
+
+    delimiter: str | None = None
+    title_rows = 0
+    lines: int | None = None  # known once a text file has been read to its end
+
+    def __init__(self, paths: list[Path], name: str, columns: list[str]) -> None:
+        self.paths = paths
+        self.name = name
+        self.columns = columns
+
+    @abstractmethod
+    def scan(
+        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+    ) -> AbstractContextManager[str]:
+        """Give a relation that can be read once. It may lack rows that ``items`` rules out."""
+
+    @property
+    def size(self) -> int:
+        return sum(path.stat().st_size for path in self.paths)
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def notes(self) -> list[str]:
+        skipped = counted(self.title_rows, "row")
+        return [f"Skipped {skipped} above the header of a table."] if self.title_rows else []
+
+    def find(self, column: str) -> int | None:
+        matches = [i for i, c in enumerate(self.columns) if column_key(c) == column_key(column)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.name} has {len(matches)} columns named '{column}'. Rename or remove all "
+                "but one."
+            )
+        return matches[0] if matches else None
+
+    def require(self, column: str, mend: str) -> int:
+        index = self.find(column)
+        if index is None:
+            raise InputError(
+                f"{self.name} has no column '{column}'.{suggestion(column, self.columns)} {mend}"
+            )
+        return index
+
+
+class StreamedTable(Table):
+    """Delimited text that a thread prepares while DuckDB parses it."""
+
+    header_lines = 0
+    nulls: tuple[str, ...] = ("",)
+
+    @abstractmethod
+    def body(self, on_read: OnRead) -> Iterator[bytes]:
+        """Yield the rows below the header as UTF-8."""
+
+    @contextmanager
+    def scan(
+        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+    ) -> Iterator[str]:
+        # Nothing is sniffed: a guessed type rounds values, and a guessed escape loses rows.
+        types = dict.fromkeys(range(len(self.columns)), "VARCHAR")
+        chunks, delimiter = self.body(on_read), self.delimiter or ","
+        is_sieved = False
+        if items:
+            types[items.column] = "BIGINT"
+            if items.wanted is not None and self.size >= SIEVE_BYTES and not database.careful:
+                from etl._io.item_filter import sieved
+
+                chunks = sieved(chunks, delimiter, len(types), items.column, items.wanted)
+                is_sieved = True
+        columns = ", ".join(f"'c{index}': '{kind}'" for index, kind in types.items())
+        with (
+            _served(chunks, database.scratch) as path,
+            database.blaming(self, path, is_sieved=is_sieved),
+        ):
+            yield (
+                f"read_csv({quoted(path)}, auto_detect = false, header = false, "
+                f"delim = {quoted(delimiter)}, quote = '\"', escape = '\"', "
+                f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
+                f"parallel = {not database.careful}, "
+                f"buffer_size = {8 * CHUNK_BYTES}, columns = {{{columns}}})"
+            )
+
+
+def quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+@contextmanager
+def _served(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
+    """Give a path from which the chunks can be read: a pipe, or a file where there are none."""
+    if sys.platform == "win32":
+        copy = scratch / f"{id(chunks)}.csv"
+        with copy.open("wb") as file:
+            file.writelines(chunks)
+        yield str(copy)
+        return
+
+    failures: list[Exception] = []
+
+    def feed() -> None:
+        try:
+            with os.fdopen(write_end, "wb") as pipe:
+                pipe.writelines(chunks)
+        except BrokenPipeError:
+            pass  # The query had all it needed.
+        except Exception as error:
+            failures.append(error)
+
+    read_end, write_end = os.pipe()
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(write_end, fcntl.F_SETPIPE_SZ, CHUNK_BYTES)
+    feeder = threading.Thread(target=feed, daemon=True)
+    feeder.start()
+    try:
+        yield f"/dev/fd/{read_end}"
+    finally:
+        os.close(read_end)
+        feeder.join(timeout=2)
+        # To DuckDB a failed stream is merely short, so the failure outranks any result.
+        if failures:
+            raise failures[0]

@@ -1,0 +1,1 @@
+"""Settings, the dictionary and the cohort: the data that every other layer passes around."""

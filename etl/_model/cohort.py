@@ -1,0 +1,75 @@
+"""The cohort: a row per eligible patient, with the record of how it was made."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+
+import polars as pl
+
+from etl._model.settings import ADULT_AGE, CohortSettings
+from etl._model.storage import read_metadata, replacing, write_metadata
+from etl._model.variable import Variable
+
+ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
+AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
+LAST_STEP = "Outcome observed"
+
+
+def attrition_steps(settings: CohortSettings) -> dict[str, str]:
+    """Return the wording of each column of sql/cohort/attrition.sql."""
+    min_age = ADULT_AGE if settings.min_age is None else settings.min_age
+    return {
+        "all_stays": "All ICU stays",
+        "first_stays": "First stay of each patient",
+        "old_enough": f"Age {min_age:g} or more",
+        "ended": "End of stay known",
+        "long_enough": f"Stay of {settings.min_stay_hours:g} h or more",
+        "survived": "Alive at end of stay",
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Eligible patients before imputation. Every field but ``table`` is aggregate.
+
+    ``attrition`` has a null count for a step that the source cannot support. ``audit`` counts
+    the dropped measurements by variable and reason.
+    """
+
+    table: pl.DataFrame
+    outcome: str
+    attrition: pl.DataFrame
+    audit: pl.DataFrame
+    variables: list[Variable]
+    warnings: list[str]
+    notes: list[str]
+    source: str
+    source_label: str
+    credit: str
+    synthetic: bool
+    window: str | None
+
+    def save(self, directory: str | Path) -> None:
+        """Write cohort.parquet, attrition.csv and cohort.json."""
+        directory = Path(directory)
+        metadata = {field.name: getattr(self, field.name) for field in fields(self)}
+        del metadata["table"]
+        metadata["attrition"] = self.attrition.rows()
+        metadata["audit"] = self.audit.rows()
+        metadata["variables"] = [asdict(variable) for variable in self.variables]
+        # The metadata goes first and returns last, so a half-replaced cohort cannot be loaded.
+        (directory / "cohort.json").unlink(missing_ok=True)
+        with replacing(directory / "cohort.parquet") as partial, partial.open("wb") as file:
+            self.table.write_parquet(file)
+        with replacing(directory / "attrition.csv") as partial:
+            partial.write_text(self.attrition.write_csv(), encoding="utf-8")
+        write_metadata(directory / "cohort.json", metadata)
+
+    @classmethod
+    def load(cls, directory: str | Path) -> "Cohort":
+        directory = Path(directory)
+        saved = read_metadata(directory / "cohort.json")
+        saved["attrition"] = pl.DataFrame(saved["attrition"], ATTRITION_SCHEMA, orient="row")
+        saved["audit"] = pl.DataFrame(saved["audit"], AUDIT_SCHEMA, orient="row")
+        saved["variables"] = [Variable(**variable) for variable in saved["variables"]]
+        with (directory / "cohort.parquet").open("rb") as file:
+            return cls(table=pl.read_parquet(file), **saved)

@@ -1,0 +1,73 @@
+"""The variable dictionary: units, limits, conversions and each source's codes."""
+
+import re
+import tomllib
+from functools import cache
+
+from pydantic import BaseModel, ConfigDict
+
+from etl._model.paths import PACKAGE_FOLDER
+from etl._model.settings import Limits
+
+
+class _Data(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Rule(_Data):
+    factor: float = 1.0
+    divisor: float = 1.0
+    offset: float = 0.0
+    between: Limits | None = None
+
+    @property
+    def slope(self) -> float:
+        return self.factor / self.divisor
+
+
+class Leaks(_Data):
+    codes: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+
+
+class Entry(_Data):
+    """One variable. The head of dictionary.toml explains the fields."""
+
+    label: str
+    group: str
+    unit: str
+    range: Limits
+    optional: bool = False
+    mimic: dict[str, str] = {}
+    eicu: tuple[str, ...] = ()
+    challenge2012: tuple[str, ...] = ()
+    loinc: str | None = None
+    by_code: dict[str, Rule] = {}
+    by_unit: dict[str, Rule] = {}
+    by_size: Rule | None = None
+    leaks: Leaks = Leaks()
+
+    def is_leak(self, name: str) -> bool:
+        """Say whether ``name`` reads like a copy or a component of this variable."""
+        spaced = f" {words(name)} "
+        return any(f" {leak} " in spaced for leak in self.leaks.names)
+
+
+class Dictionary(_Data):
+    format_version: int
+    same_units: list[list[str]]
+    variables: dict[str, Entry]
+
+    def spellings(self, unit: str) -> list[str]:
+        return next((same for same in self.same_units if unit in same), [unit])
+
+
+@cache
+def load_dictionary() -> Dictionary:
+    text = (PACKAGE_FOLDER / "dictionary.toml").read_text(encoding="utf-8")
+    return Dictionary.model_validate(tomllib.loads(text))
+
+
+def words(name: str) -> str:
+    """Reduce ``Total_Protein (g/dL)`` or ``totalProtein`` to lower-case words."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", name).lower()))

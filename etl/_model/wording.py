@@ -1,0 +1,74 @@
+"""The wording that messages share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import SequenceMatcher, get_close_matches
+from numbers import Integral
+
+from etl._model.errors import InputError
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the choice closest to a misspelt word, or "" if none is close.
+
+    Case is ignored, except to decide between choices that differ in nothing else.
+
+    Examples
+    --------
+    >>> suggestion("Albumen", ["albumin", "sodium"])
+    " Did you mean 'albumin'?"
+    >>> suggestion("NN", ["n", "N"])
+    " Did you mean 'N'?"
+    """
+    choices = list(choices)
+    close = get_close_matches(word.lower(), [choice.lower() for choice in choices], n=1)
+    if not close:
+        return ""
+    spellings = [choice for choice in choices if choice.lower() == close[0]]
+    best = max(spellings, key=lambda choice: SequenceMatcher(None, word, choice).ratio())
+    return f" Did you mean '{best}'?"
+
+
+def listing(names: Iterable[str], limit: int | None = None) -> str:
+    """Join names with commas, counting those past ``limit``."""
+    names = list(names)
+    if limit is None or len(names) <= limit:
+        return ", ".join(names)
+    return f"{', '.join(names[:limit])} and {len(names) - limit:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, which takes an s unless the number is 1.
+
+    Examples
+    --------
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class SmallCounts:
+    """Words counts for a report, in which 1 to ``limit`` patients could be recognised."""
+
+    limit: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.limit, Integral) or self.limit < 0:
+            raise InputError(f"small_count must be a whole number, 0 or more, not {self.limit!r}.")
+
+    def hides(self, number: int) -> bool:
+        return 0 < number <= self.limit
+
+    def number(self, number: int) -> str:
+        return f"{self.limit:,} or fewer" if self.hides(number) else f"{number:,}"
+
+    def counted(self, number: int, noun: str) -> str:
+        return f"{self.number(number)} {noun}s" if self.hides(number) else counted(number, noun)
+
+    def percent(self, part: int, whole: int) -> str | None:
+        """Return None if the percentage would give away a small part or a small remainder."""
+        if part < whole and (self.hides(part) or self.hides(whole - part)):
+            return None
+        return f"{part / whole:.0%}"

@@ -1,0 +1,212 @@
+"""Prepares a hospital's long-format extract for staging: learns its codes and its spellings."""
+
+import re
+import unicodedata
+from dataclasses import replace
+
+from etl._engine.checks import Findings
+from etl._engine.extract import Extract, Opened
+from etl._engine.source import SOURCES, Source
+from etl._engine.variables import Measured, code_key, select_variables
+from etl._io.database import Database, sql
+from etl._io.numbers import choose_mark, column_for, declare_missing_values, read_cells
+from etl._io.table import OnRead, column_key
+from etl._model.dictionary import words
+from etl._model.errors import InputError
+from etl._model.settings import CohortSettings
+from etl._model.variable import AGE, EMERGENCY, MALE
+from etl._model.wording import counted, listing
+from etl._sources.long.times import read_times
+
+_YES, _NO = "1|true|t|yes|y", "0|false|f|no|n"
+_UNKNOWN = "u|unk|unknown|not known|other|x|d|diverse|none|not recorded|unspecified"
+# For each two-valued column: its setting, and the patterns of the values that need no setting.
+_FLAGS = {
+    "sex": ("male_values", "m|male|man", "f|female|w|woman"),
+    "emergency": (
+        "emergency_values",
+        f"{_YES}|(ew |direct )?emer(gency|gent|\\.)?|urgent|unplanned",
+        f"{_NO}|elective|planned|scheduled|newborn|.*observation.*|surgical same day admission",
+    ),
+    "died": ("died_values", f"{_YES}|died|dead|expired|deceased", f"{_NO}|alive|survived"),
+}
+
+
+def prepare_long(
+    database: Database,
+    extract: Extract,
+    settings: CohortSettings,
+    findings: Findings,
+    on_read: OnRead,
+) -> tuple[Source, list[Measured]]:
+    """Store the lookup tables that sql/staging/long needs, and choose the variables."""
+    stays, events = extract._tables["stays"], extract._tables["events"]
+    source = _supported(stays, findings)
+    select_variables(source, settings, ())  # Mistakes in the settings are named before any reading.
+    if events.has("stay_id") and not stays.has("stay_id"):
+        raise InputError(
+            f"{events.table.name} identifies stays, not patients, so {stays.table.name} must too. "
+            "Set stay_id under [cohort.long.stays], or patient_id under [cohort.long.events]."
+        )
+    declare_missing_values(database, settings.reading)
+    database.set(events_by_stay=events.has("stay_id"), has_death_time=stays.has("death_time"))
+    with database.reading(stays.table, stays.columns) as query:
+        database.view("typed_stays", query)
+        database.store("raw_stays", sql("staging/long/filled_stays"))
+    for key in _FLAGS:
+        _settle_flag(database, stays, key, settings)
+    _settle_age(database, stays, settings)
+
+    with database.reading(events.table, events.columns, on_read) as query:
+        database.view("raw_events", query)
+        value_type = database.run("SELECT column_type FROM (DESCRIBE SELECT value FROM raw_events)")
+        database.store("spellings", sql("staging/long/spellings"))
+    database.run(sql("staging/long/lookups"))
+    read_times(database, {"stay": stays, "event": events}, settings, findings)
+
+    rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
+    selected = select_variables(source, settings, rows_by_code)
+    _report_codes(database, rows_by_code, selected, settings, findings)
+    _store_values(
+        database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
+    )
+    return source, selected
+
+
+def finish_stays(database: Database, findings: Findings) -> None:
+    """Check the link between the two tables, and make ids numbers if nothing is lost by it."""
+    links = database.record(sql("staging/long/links"))
+    if links["shared_records"]:
+        raise InputError(
+            "A stay id occurs for more than one patient, so measurements cannot be matched by it. "
+            "Set patient_id under [cohort.long.events]."
+        )
+    if links["unmatched_rows"]:
+        findings.warnings.append(
+            f"{findings.small.counted(int(links['unmatched_rows']), 'row')} of measurements "
+            "have an id that is not in the table of stays. If that is unexpected, check that both "
+            "tables write ids alike, leading zeros included."
+        )
+    if links["numeric_ids"]:
+        database.run("ALTER TABLE stays ALTER patient_id TYPE BIGINT")
+
+
+def _supported(stays: Opened, findings: Findings) -> Source:
+    """Describe the source as far as the table of stays has the columns for it."""
+    has_age = stays.has("age") or stays.has("birth_date")
+    has_death = stays.has("death_time") or stays.has("died")
+    statics = {AGE: has_age, MALE: stays.has("sex"), EMERGENCY: stays.has("emergency")}
+    for present, lacking, result in (
+        (has_age, "age or birth_date", "there is no age limit and no age predictor"),
+        (has_death, "death_time or died", "patients who died in the ICU are not excluded"),
+        (statics[MALE], "sex", "sex is not a predictor"),
+        (statics[EMERGENCY], "emergency", "emergency admission is not a predictor"),
+    ):
+        if not present:
+            findings.warnings.append(
+                f"The table of stays has no column for {lacking}, so {result}. If it has one, "
+                "name it under [cohort.long.stays]."
+            )
+    steps = {"old_enough": has_age, "survived": has_death}
+    return replace(
+        SOURCES["long"],
+        statics=tuple(static for static, present in statics.items() if present),
+        unsupported=frozenset(step for step, present in steps.items() if not present),
+    )
+
+
+def _settle_flag(database: Database, stays: Opened, key: str, settings: CohortSettings) -> None:
+    setting, yes_pattern, no_pattern = _FLAGS[key]
+    if column_key(stays.header(key)) == "male":
+        yes_pattern, no_pattern = _YES, _NO
+    seen = database.frame(f"SELECT DISTINCT to_code({key}) AS code FROM raw_stays")["code"]
+    values = sorted(seen.drop_nulls())
+    named = getattr(settings.long.stays, setting)
+    yes = [v for v in values if re.fullmatch(yes_pattern, v)]
+    if named is not None:
+        yes = [v for v in values if v in map(code_key, named)]
+    no = [v for v in values if v not in yes and not re.fullmatch(_UNKNOWN, v)]
+    is_clear = all(re.fullmatch(no_pattern, v) for v in no) and (yes or no or not values)
+    if not (is_clear if named is None else yes or len(values) < 2):
+        raise InputError(
+            f"{stays.table.name}, column {stays.header(key)} holds {listing(values, 8)}. Say which "
+            f"of them count with {setting} under [cohort.long.stays] in a study file."
+        )
+    database.set(**{f"{key}_yes": [*yes, ""], f"{key}_no": [*no, ""]})
+
+
+def _settle_age(database: Database, stays: Opened, settings: CohortSettings) -> None:
+    cells = read_cells(database, database.frame("SELECT age FROM raw_stays")["age"])
+    # No age is in the thousands, so whichever mark there is must be the decimal one.
+    has_comma = cells["text"].str.contains(",", literal=True).any()
+    database.set(stays_mark=settings.reading.decimal or ("," if has_comma else "."))
+    unreadable = database.run(sql("staging/long/unreadable_age"))[0][0]
+    if unreadable:
+        raise InputError(
+            f"{stays.table.name}, column {stays.header('age')}: '{unreadable}' is not an age in "
+            "years. Mend it, or list it in missing_values under [cohort.reading]."
+        )
+
+
+def _report_codes(
+    database: Database,
+    rows_by_code: dict[str, int],
+    selected: list[Measured],
+    settings: CohortSettings,
+    findings: Findings,
+) -> None:
+    outcome = selected[0]
+    used = {code for variable in selected for code in variable.codes}
+    unused = sorted(rows_by_code.keys() - used, key=lambda code: (-rows_by_code[code], code))
+    if not any(code in rows_by_code for code in outcome.codes):
+        raise InputError(
+            f"The outcome {outcome.name} has no values: no row has the code "
+            f"{' or '.join(outcome.codes)}. Set codes under [cohort.variables.{outcome.name}] in a "
+            f"study file. Codes not yet used are: {listing(unused, 20) or 'none'}."
+        )
+    for name, changes in settings.variables.items():
+        absent = [code for code in changes.codes or () if code_key(code) not in rows_by_code]
+        if absent and name not in settings.drop:
+            findings.notes.append(f"No row has these codes of {name}: {listing(absent)}.")
+    owners = {words(code): variable.name for variable in selected for code in variable.codes}
+    near = {owners.get(words(unicodedata.normalize("NFKC", code))) for code in unused}
+    if names := sorted(filter(None, near)):
+        findings.warnings.append(
+            f"Some rows went unused because their code differs only in punctuation from one of "
+            f"{listing(names)}. If they belong, add the spelling to that variable's codes."
+        )
+    if unused:
+        patients = dict(database.run(sql("staging/long/patients_by_code")))
+        common = [code for code in unused if patients.get(code, 0) > findings.small.limit]
+        findings.notes.append(
+            f"{counted(len(unused), 'code')} went unused{': ' * bool(common)}{listing(common, 15)}."
+            " To use one, list it in codes under [cohort.variables.<name>]."
+        )
+
+
+def _store_values(
+    database: Database,
+    events: Opened,
+    selected: list[Measured],
+    settings: CohortSettings,
+    findings: Findings,
+    *,
+    is_text: bool,
+) -> None:
+    database.set(codes=[code for variable in selected for code in variable.codes])
+    database.run("DELETE FROM event_codes WHERE NOT list_contains(getvariable('codes'), code)")
+    cells = read_cells(database, database.frame(sql("staging/long/wanted_values"))["raw"])
+    odd = cells.filter(cells["mark"].is_null() & cells["text"].str.contains(r"\d"))["text"]
+    if odd.len():
+        # Only the shape is shown: a result's text may say anything about the patient.
+        shapes = odd.str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a").str.head(12)
+        findings.warnings.append(
+            f"Some results hold digits but are not numbers, and were dropped; most have the form "
+            f"'{shapes.mode().min()!s}'. The audit counts them as not a finite number."
+        )
+    mark = "."
+    if is_text:
+        mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)
+    with database.registered(cells.select("raw", "censored", value=column_for(mark))) as name:
+        database.store("event_values", f"SELECT * FROM {name}")
+    database.run("DROP TABLE spellings")

@@ -1,0 +1,1 @@
+"""One wide table."""

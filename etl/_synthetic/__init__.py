@@ -1,0 +1,5 @@
+"""The synthetic extract."""
+
+from etl._compat import released_names
+
+__getattr__ = released_names(__name__)
