@@ -4,9 +4,9 @@ import numpy as np
 
 import sslmethods as ssl
 from benchmarks.measure import Timing, in_fresh_process, installed, median_time, print_table
-from sslmethods._dantzig_path import DantzigPath
-from sslmethods._features import as_features
-from sslmethods._gram import FoldedGram
+from sslmethods._core.features import as_features
+from sslmethods._solvers.dantzig import DantzigPath
+from sslmethods._solvers.gram import FoldedGram
 
 
 def task() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -17,10 +17,10 @@ from sklearn.linear_model import lasso_path
 import sslmethods as ssl
 from benchmarks.inputs import Replicate
 from benchmarks.measure import Timing, in_fresh_process, installed, median_time, print_table
-from sslmethods._features import as_features
-from sslmethods._folds import validation_folds
-from sslmethods._gram import FoldedGram
-from sslmethods._lasso_path import SEARCH_TOL, LassoPath
+from sslmethods._core.features import as_features
+from sslmethods._core.folds import validation_folds
+from sslmethods._solvers.gram import FoldedGram
+from sslmethods._solvers.lasso import SEARCH_TOL, LassoPath
 
 PeerPath = Callable[[np.ndarray, np.ndarray, np.ndarray, float], np.ndarray]
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import sslmethods as ssl
-from sslmethods._cross_fitting import pseudo_outcome
-from sslmethods._group_lasso import GroupLassoPath
-from sslmethods._sample import Labels
-from sslmethods._splines import SplineBasis
+from sslmethods._core.sample import Labels
+from sslmethods._core.score import pseudo_outcome
+from sslmethods._nuisance.splines import SplineBasis
+from sslmethods._solvers.group_lasso import GroupLassoPath
 
 REPLICATES = 20
 Errors = Iterator[tuple[str, np.ndarray]]

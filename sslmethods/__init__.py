@@ -4,27 +4,30 @@ NaN in y marks an unlabelled row. "The paper" is Deng, Ning, Zhao and Zhang, "Op
 Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 """
 
-from sslmethods._additive import SparseAdditiveRegressor
-from sslmethods._aggregated import AggregatedLasso
-from sslmethods._auto import AutoSemiSupervisedLasso
-from sslmethods._features import ProductFeatures
-from sslmethods._pairwise import PairwiseInteractionRegressor
-from sslmethods._safe import SafeSemiSupervisedLasso
-from sslmethods._sample import MIN_LABELED
-from sslmethods._semi_supervised import (
+from sslmethods._compat import register_moved_modules
+from sslmethods._core.features import ProductFeatures
+from sslmethods._core.sample import MIN_LABELED
+from sslmethods._datasets import make_simulation
+from sslmethods._estimators.aggregated import AggregatedLasso
+from sslmethods._estimators.auto import AutoSemiSupervisedLasso
+from sslmethods._estimators.safe import SafeSemiSupervisedLasso
+from sslmethods._estimators.semi_supervised import (
     SemiSupervisedDantzig,
     SemiSupervisedLasso,
     TransductiveDantzig,
     UDantzig,
 )
-from sslmethods._shift import measure_shift
-from sslmethods._simulation import make_simulation
-from sslmethods._supervised import (
+from sslmethods._estimators.supervised import (
     DantzigSelector,
     RefittedLasso,
     SupervisedElasticNet,
     SupervisedLasso,
 )
+from sslmethods._nuisance.additive import SparseAdditiveRegressor
+from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
+from sslmethods._nuisance.propensity import measure_shift
+
+register_moved_modules()
 
 __all__ = [
     "MIN_LABELED",

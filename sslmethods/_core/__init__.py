@@ -1,0 +1,1 @@
+"""Checked data, folds, the score and the base classes."""

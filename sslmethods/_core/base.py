@@ -1,0 +1,49 @@
+"""The base class of every estimator: scoring on labelled rows, and checking parameters."""
+
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import check_scalar
+
+from sslmethods._core.sample import check_outcome
+from sslmethods._core.typing import Floats
+
+_LOWER_BOUNDS = {
+    "tol": (Real, 0),
+    "interaction_penalty": (Real, 0),
+    "max_iter": (Integral, 1),
+    "cv": (Integral, 2),
+    "n_folds": (Integral, 2),
+    "df": (Integral, 3),
+}
+
+
+class PartlyLabeledRegressor(RegressorMixin, BaseEstimator, ABC):
+    """A regressor for which NaN in y marks an unlabelled row."""
+
+    @abstractmethod
+    def predict(self, X: Any) -> Floats: ...
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R^2 on the labelled rows."""
+        predictions = self.predict(X)
+        outcome = check_outcome(y, len(predictions))
+        labeled = ~np.isnan(outcome)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[labeled]
+        return float(r2_score(outcome[labeled], predictions[labeled], sample_weight=weights))
+
+    def _check_parameters(self) -> None:
+        parameters = self.get_params(deep=False)
+        alpha = parameters.get("alpha")
+        if alpha is not None and not (isinstance(alpha, Real) and 0 <= float(alpha) < np.inf):
+            raise ValueError(f"alpha must be None or a finite number >= 0, not {alpha!r}.")
+        for name, (kind, lowest) in _LOWER_BOUNDS.items():
+            if name in parameters:
+                bound = "neither" if kind is Real else "left"
+                check_scalar(parameters[name], name, kind, min_val=lowest, include_boundaries=bound)
+                if not np.isfinite(parameters[name]):
+                    raise ValueError(f"{name} must be finite.")

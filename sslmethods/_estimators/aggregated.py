@@ -1,0 +1,127 @@
+"""Semi-supervised fits with different h, combined into one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from sslmethods._core.features import ProductFeatures, select_columns
+from sslmethods._core.sample import Sample
+from sslmethods._core.typing import Floats, Seed
+from sslmethods._estimators.linear_model import fit_nested
+from sslmethods._estimators.two_step import TwoStepModel, correction_support
+from sslmethods._nuisance.additive import SparseAdditiveRegressor
+from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
+from sslmethods._solvers.gram import FoldedGram
+from sslmethods._solvers.lasso import MAX_ITER, TOL, LassoPath
+
+_MULTIPLES = np.geomspace(4, 0.5, 13)
+
+
+class AggregatedLasso(TwoStepModel):
+    """The aggregate of semi-supervised fits with different h: the paper's theta_AH.
+
+    Starts from the first fit. For each further one, with pseudo-outcome z, it adds the w that
+    minimises ``|z - b0 - X (current + w)|^2 / (2 M) + alpha |w|_1`` among the terms that either
+    selected. Its rate is the best of the fits'.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty of the steps and of the fits made from ``h``. By default all are
+        cross-validated; where the fits share no validation folds, each step takes the penalty of
+        the fit that it adds.
+    h : list of two or more regressors, optional
+        By default the sparse additive and the pairwise model; None in it is the random forest.
+    estimators : list of two or more estimators, optional
+        In place of ``h``: for example `SemiSupervisedDantzig` ones, or fitted ones in a
+        ``FrozenEstimator``.
+    h_features, n_folds, split_ratio, cv, tol, max_iter, n_jobs, random_state
+        As in `SemiSupervisedLasso`.
+
+    Attributes
+    ----------
+    estimators_ : list of estimators
+    supervised_, sigma_, phi_, h_r2_, h_predictions_
+        Those of the fit whose h predicts best.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        h: Sequence[BaseEstimator | None] | None = None,
+        estimators: Sequence[BaseEstimator] | None = None,
+        h_features: Any = None,
+        n_folds: int = 2,
+        split_ratio: float | None = None,
+        cv: int = 5,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.h = h
+        self.estimators = estimators
+        self.h_features = h_features
+        self.n_folds = n_folds
+        self.split_ratio = split_ratio
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        self.estimators_ = [fit_nested(member, sample, seed) for member in self._members()]
+        for fit in self.estimators_:
+            if not (hasattr(fit, "folds_") and fit._inference.is_of(sample)):
+                raise ValueError(f"{fit!r} is not a cross-fitted estimator of these rows.")
+        self.coef_ = self.estimators_[0].coef_.copy()
+        best = min(self.estimators_, key=lambda fit: fit.sigma_)
+        if self.alpha is None:
+            alphas = _tune_steps(sample.X, self.estimators_, best.pseudo_outcome_)
+        else:
+            alphas = [self.alpha] * (len(self.estimators_) - 1)
+        for fit, alpha in zip(self.estimators_[1:], alphas, strict=True):
+            self._correct(sample, fit.pseudo_outcome_, fit, alpha)
+        self.supervised_ = best.supervised_
+        self._adopt_h(sample, best)
+
+    def _members(self) -> Sequence[BaseEstimator]:
+        if self.estimators is not None and (self.h is not None or self.h_features is not None):
+            raise ValueError("Give h and h_features to the estimators, not beside them.")
+        given = self.h if self.estimators is None else self.estimators
+        if given is None:
+            given = [SparseAdditiveRegressor(), PairwiseInteractionRegressor()]
+        if not isinstance(given, list | tuple) or len(given) < 2:
+            raise ValueError("AggregatedLasso needs a list of two or more h, or of estimators.")
+        return given if self.estimators else [self._semi_supervised_lasso(h) for h in given]
+
+
+def _tune_steps(X: ProductFeatures, fits: list[Any], validation: Floats) -> list[float]:
+    """Cross-validate each step's penalty, repeating the steps on every fold's own fits."""
+    records = [fit._validation for fit in fits]
+    if any(r is None or not np.array_equal(r[0], records[0][0]) for r in records):
+        return [fit.alpha_ for fit in fits[1:]]
+    folds, current = records[0][0], records[0][1].toarray()
+    chosen = []
+    for fit, (_, others) in zip(fits[1:], records[1:], strict=True):
+        alphas = fit.alpha_ * _MULTIPLES
+        errors = np.zeros(len(alphas))
+        coefs = np.tile(current, (len(alphas), 1, 1))
+        for fold, other in enumerate(others.toarray()):
+            support, so_far = correction_support(current[fold], other), X @ current[fold]
+            gram = FoldedGram(select_columns(X, support), folds)
+            path = LassoPath(gram.fold_problems(fit.pseudo_outcome_ - so_far)[fold])
+            residuals = (validation - so_far)[folds == fold]
+            for index, alpha in enumerate(alphas):
+                step = path.solve(alpha)
+                coefs[index, fold, support] += step
+                errors[index] += np.sum((residuals - path.problem.predict_held_out(step)) ** 2)
+        best = int(errors.argmin())
+        chosen.append(float(alphas[best]))
+        current = coefs[best]
+    return chosen

@@ -1,0 +1,68 @@
+"""The step common to the lasso and Dantzig estimators: regress at a given or a tuned alpha."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sslmethods._core.folds import validation_folds
+from sslmethods._core.sample import Sample
+from sslmethods._core.typing import Floats
+from sslmethods._estimators.linear_model import SparseLinearModel
+from sslmethods._solvers.dantzig import DantzigPath
+from sslmethods._solvers.gram import FoldedGram, Problem
+from sslmethods._solvers.lasso import LassoPath, exact_lasso
+from sslmethods._solvers.penalty_search import Path, default_alphas, search
+
+
+class PenalizedModel(SparseLinearModel):
+    """Solves the lasso, unless a subclass gives another path."""
+
+    alpha: float | None
+    alphas: Any
+    cv: int
+    tol: float
+    max_iter: int
+
+    _rough_search = True
+
+    def _regress(
+        self, sample: Sample, target: Floats, seed: int, weights: Floats | None = None
+    ) -> None:
+        folds = validation_folds(sample.labeled, self.cv, seed) if self.alpha is None else None
+        gram = FoldedGram(sample.X, folds, weights, rough=self._rough_search)
+        *fold_problems, whole = gram.fold_problems(target)
+        self._validation = None
+        if self.alpha is not None:
+            self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
+        else:
+            alphas = default_alphas(whole, target) if self.alphas is None else self._given_alphas()
+            paths = [self._path(problem) for problem in fold_problems]
+            result = search(paths, target, alphas, stop_early=self.alphas is None)
+            self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
+            self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]))
+        self._finish(whole, target)
+
+    def _path(self, problem: Problem) -> Path:
+        return LassoPath(problem, max_iter=self.max_iter)
+
+    def _finish(self, problem: Problem, target: Floats) -> None:
+        fit = exact_lasso(problem, target, self.alpha_, tol=self.tol, max_iter=self.max_iter)
+        self.coef_, self.intercept_, self.n_iter_ = fit.coef, fit.intercept, fit.n_iter
+
+    def _given_alphas(self) -> Floats:
+        alphas = np.asarray(self.alphas, dtype=np.float64)
+        if alphas.ndim != 1 or not len(alphas) or not (np.isfinite(alphas) & (alphas >= 0)).all():
+            raise ValueError("alphas must be None or a list of finite numbers >= 0.")
+        return np.unique(alphas)[::-1]
+
+
+class DantzigModel(PenalizedModel):
+    _rough_search = False
+
+    def _path(self, problem: Problem) -> Path:
+        return DantzigPath(problem)
+
+    def _finish(self, problem: Problem, target: Floats) -> None:
+        self.coef_ = DantzigPath(problem).solve(self.alpha_)
+        self.intercept_ = problem.intercept(self.coef_)

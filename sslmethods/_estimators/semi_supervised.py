@@ -1,0 +1,176 @@
+"""The paper's estimators that regress a pseudo-outcome on all rows."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from sslmethods._core.folds import Stream, stratified_folds
+from sslmethods._core.sample import Sample
+from sslmethods._core.score import describe_h, fold_averaged_pseudo_outcome, pseudo_outcome
+from sslmethods._core.typing import Floats, Seed
+from sslmethods._estimators.linear_model import fit_nested
+from sslmethods._estimators.penalized import DantzigModel, PenalizedModel
+from sslmethods._estimators.supervised import DantzigSelector, SupervisedLasso
+from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._nuisance.cross_fit import cross_fit, default_forest
+from sslmethods._solvers.lasso import MAX_ITER, TOL
+
+
+class CrossFittedModel(IntervalsMixin, PenalizedModel):
+    """Cross-fit h, form the pseudo-outcome and regress it on all rows."""
+
+    h: BaseEstimator | None
+    h_features: Any
+    n_folds: int
+    split_ratio: float | None
+    n_jobs: int | None
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        n_labeled = int(sample.labeled.sum())
+        self._check_folds(n_labeled)
+        self.folds_ = stratified_folds(
+            sample.labeled, self.n_folds, seed, Stream.CROSS_FITTING, self.split_ratio
+        )
+        h = default_forest() if self.h is None else self.h
+        features = sample.columns_for_h(self.h_features)
+        self.h_predictions_ = cross_fit(h, features, sample.y, self.folds_, seed, self.n_jobs)
+        self.pseudo_outcome_ = self._pseudo_outcome(sample)
+        self._regress(sample, self.pseudo_outcome_, seed)
+
+        family = DantzigSelector if isinstance(self, DantzigModel) else SupervisedLasso
+        self.supervised_ = fit_nested(family(cv=min(self.cv, n_labeled)), sample, seed)
+        linear_fit = sample.X @ self.supervised_.coef_ + self.supervised_.intercept_
+        self.sigma_, self.phi_, self.h_r2_ = describe_h(sample, self.h_predictions_, linear_fit)
+        self._keep_for_intervals(sample, self.h_predictions_)
+
+    def _pseudo_outcome(self, sample: Sample) -> Floats:
+        if self.split_ratio is None:
+            return pseudo_outcome(sample, self.h_predictions_)
+        return fold_averaged_pseudo_outcome(sample, self.h_predictions_, self.folds_)
+
+    def _check_folds(self, n_labeled: int) -> None:
+        if self.n_folds > n_labeled:
+            raise ValueError(f"n_folds={self.n_folds} is more than the {n_labeled} labelled rows.")
+        if self.split_ratio is not None and not (0 < self.split_ratio < 1 and self.n_folds == 2):
+            raise ValueError("split_ratio must lie strictly between 0 and 1, and needs n_folds=2.")
+
+
+class SemiSupervisedLasso(CrossFittedModel):
+    """The semi-supervised lasso: the paper's theta_SL.
+
+    Minimises ``b'Sb - 2 xi'b + 2 alpha |b|_1``, where S is the covariance of all M = n + N rows and
+    ``xi = mean_all(x h) + mean_labelled(x (y - h))`` for a cross-fitted h. That is the lasso of
+    ``pseudo_outcome_`` on X.
+
+    Parameters
+    ----------
+    alpha, alphas, cv, tol, max_iter
+        As in `SupervisedLasso`; the held-out error is that against the pseudo-outcome.
+    h : regressor, optional
+        The model of E[y | x]; by default a random forest.
+    h_features : positions, names, mask or slice, optional
+        The columns that h sees, as an array; by default all, or the base of a `ProductFeatures`.
+    n_folds : int
+        The number of cross-fitting folds.
+    split_ratio : float, optional
+        The share of rows in the first of two folds; by default the folds are equal.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_, intercept_, alpha_, alphas_, cv_errors_
+        As in `SupervisedLasso`.
+    pseudo_outcome_, h_predictions_, folds_ : arrays of shape (M,)
+    supervised_ : estimator
+        The cross-validated fit on the labelled rows alone.
+    sigma_, phi_ : float
+        Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
+        only where ``phi_`` is not small beside ``sigma_``.
+    h_r2_ : float
+        The out-of-fold R^2 of h.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        h: BaseEstimator | None = None,
+        h_features: Any = None,
+        n_folds: int = 2,
+        split_ratio: float | None = None,
+        alphas: Any = None,
+        cv: int = 5,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.h = h
+        self.h_features = h_features
+        self.n_folds = n_folds
+        self.split_ratio = split_ratio
+        self.alphas = alphas
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+
+class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
+    """The semi-supervised Dantzig selector: the paper's theta_SD.
+
+    Minimises ``|b|_1`` subject to ``|S b - xi|_inf <= alpha``, exactly. S, xi, the parameters and
+    the attributes are those of `SemiSupervisedLasso`.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        h: BaseEstimator | None = None,
+        h_features: Any = None,
+        n_folds: int = 2,
+        split_ratio: float | None = None,
+        alphas: Any = None,
+        cv: int = 5,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.h = h
+        self.h_features = h_features
+        self.n_folds = n_folds
+        self.split_ratio = split_ratio
+        self.alphas = alphas
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+
+class TransductiveDantzig(SemiSupervisedDantzig):
+    """The transductive Dantzig selector: the paper's theta_T. A baseline.
+
+    It is `SemiSupervisedDantzig` with the cross-fitted h as the outcome of every row, and no
+    correction by ``y - h``.
+    """
+
+    def _pseudo_outcome(self, sample: Sample) -> Floats:
+        return pseudo_outcome(sample, self.h_predictions_, weight=0.0)
+
+
+class UDantzig(DantzigSelector):
+    """The Dantzig selector with the covariance of all rows: the paper's theta_U. A baseline.
+
+    Minimises ``|b|_1`` subject to ``|S b - mean_labelled(x y)|_inf <= alpha``, which is
+    `SemiSupervisedDantzig` with h = 0.
+    """
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        self.pseudo_outcome_ = pseudo_outcome(sample, np.zeros(len(sample.y)))
+        self._regress(sample, self.pseudo_outcome_, seed)

@@ -1,0 +1,163 @@
+"""Estimators that use the labelled rows alone."""
+
+from typing import Any
+
+import numpy as np
+
+from sslmethods._core.sample import Sample
+from sslmethods._core.typing import Seed
+from sslmethods._estimators.linear_model import SparseLinearModel
+from sslmethods._estimators.penalized import DantzigModel, PenalizedModel
+from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._solvers.lasso import MAX_ITER, TOL, LassoPath, exact_lasso
+from sslmethods._solvers.penalty_search import (
+    default_alphas,
+    held_out_predictions,
+    search,
+    search_supervised,
+    validation_gram,
+)
+from sslmethods._solvers.pruning import prune, prune_folds, thresholds
+
+_L1_RATIOS = (1.0, 0.8, 0.5, 0.25, 0.1)
+
+
+class SupervisedLasso(IntervalsMixin, PenalizedModel):
+    """The lasso on the n labelled rows: the paper's theta_L.
+
+    Minimises ``|y - b0 - X b|^2 / (2 n) + alpha |b|_1``.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The penalty. By default it minimises the cross-validated squared error.
+    alphas : array, optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int
+        The number of validation folds.
+    tol : float
+        The largest KKT violation accepted, in standard deviations of y times those of the column.
+    max_iter : int
+        The most sweeps of coordinate descent for one penalty.
+    random_state : int or RandomState, optional
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+    intercept_, alpha_ : float
+    alphas_, cv_errors_ : arrays
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        alphas: Any = None,
+        cv: int = 5,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.alphas = alphas
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        self._regress(labeled, labeled.y, seed, labeled.row_weights)
+        self._keep_for_intervals(labeled, None)
+
+
+class DantzigSelector(DantzigModel):
+    """The Dantzig selector on the n labelled rows: the paper's theta_D.
+
+    Minimises ``|b|_1`` subject to ``|X'(y - b0 - X b)|_inf / n <= alpha``, exactly. Parameters and
+    attributes are those of `SupervisedLasso`.
+    """
+
+    def __init__(
+        self,
+        alpha: float | None = None,
+        *,
+        alphas: Any = None,
+        cv: int = 5,
+        random_state: Seed = None,
+    ) -> None:
+        self.alpha = alpha
+        self.alphas = alphas
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        self._regress(labeled, labeled.y, seed, labeled.row_weights)
+
+
+class SupervisedElasticNet(SparseLinearModel):
+    """The elastic net on the labelled rows, with both penalties cross-validated. A baseline.
+
+    With y in its own standard deviations, so that its unit does not matter, this minimises
+    ``|y - b0 - X b|^2 / (2 n) + a (r |b|_1 + (1 - r) |b|^2 / 2)``.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The weight of ``|b|_1``, in the unit of y.
+    l1_ratio_ : float
+        r, from 0.1 to 1.
+    """
+
+    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        unit = float(labeled.y.std()) or 1.0
+        y = labeled.y / unit
+        *fold_problems, whole = validation_gram(labeled, self.cv, seed).fold_problems(y)
+        alphas, fits = default_alphas(whole, y), []
+        for ratio in _L1_RATIOS:
+            paths = [LassoPath(problem, ridge_per_alpha=1 / ratio - 1) for problem in fold_problems]
+            result = search(paths, y, alphas, stop_early=True)
+            fits.append((result.errors.min(), ratio, result.alpha))
+        _, self.l1_ratio_, alpha = min(fits, key=lambda fit: fit[0])
+        fit = exact_lasso(whole, y, alpha, ridge=alpha * (1 / self.l1_ratio_ - 1))
+        self.coef_, self.intercept_ = fit.coef * unit, fit.intercept * unit
+        self.alpha_ = alpha * unit
+
+
+class RefittedLasso(SparseLinearModel):
+    """The cross-validated lasso, pruned by t-statistics and refitted by least squares. A baseline.
+
+    The pruning is that of `AutoSemiSupervisedLasso`, on the labelled rows alone.
+
+    Attributes
+    ----------
+    threshold_ : float
+        The cut-off for |t|, chosen by cross-validation.
+    """
+
+    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+        self.cv = cv
+        self.random_state = random_state
+
+    def _fit(self, sample: Sample, seed: int) -> None:
+        labeled = sample.labeled_only()
+        problems, result = search_supervised(labeled, self.cv, seed)
+        *fold_problems, whole = problems
+        y, cutoffs = labeled.y, thresholds(sample.X.shape[1])
+        refits = prune_folds(fold_problems, [y] * self.cv, result, cutoffs, len(y))
+        errors = [
+            labeled.label_weights @ (y - held_out_predictions(fold_problems, coefs)) ** 2
+            for coefs in refits
+        ]
+        best = int(np.argmin(errors))
+        self.alpha_, self.threshold_ = result.alpha, float(cutoffs[best])
+        fit = prune(whole, y, exact_lasso(whole, y, self.alpha_).coef, cutoffs, len(y))[best]
+        self.coef_, self.intercept_ = fit.coef, fit.intercept

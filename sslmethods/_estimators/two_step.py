@@ -1,0 +1,75 @@
+"""The paper's two-step estimators: an initial fit, corrected by a lasso on a union of supports."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from sslmethods._core.features import select_columns
+from sslmethods._core.sample import Sample
+from sslmethods._core.typing import Floats, Indices
+from sslmethods._estimators.linear_model import SparseLinearModel
+from sslmethods._estimators.semi_supervised import SemiSupervisedLasso
+from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._solvers.gram import FoldedGram
+from sslmethods._solvers.lasso import exact_lasso
+
+_FROM_H = ("sigma_", "phi_", "h_r2_", "h_predictions_")
+
+
+class TwoStepModel(IntervalsMixin, SparseLinearModel):
+    alpha: float | None
+    h_features: Any
+    n_folds: int
+    split_ratio: float | None
+    cv: int
+    tol: float
+    max_iter: int
+    n_jobs: int | None
+
+    def _semi_supervised_lasso(self, h: BaseEstimator | None) -> SemiSupervisedLasso:
+        shared = (
+            "alpha",
+            "h_features",
+            "n_folds",
+            "split_ratio",
+            "cv",
+            "tol",
+            "max_iter",
+            "n_jobs",
+        )
+        return SemiSupervisedLasso(h=h, **{name: getattr(self, name) for name in shared})
+
+    def _correct(
+        self,
+        sample: Sample,
+        target: Floats,
+        other: Any,
+        alpha: float,
+        weights: Floats | None = None,
+    ) -> None:
+        """Add the lasso of the residual on the terms selected so far or by ``other``."""
+        self.alpha_ = float(alpha)
+        support = correction_support(self.coef_, other.coef_)
+        gram = FoldedGram(select_columns(sample.X, support), weights=weights)
+        residuals = target - sample.X @ self.coef_
+        step = exact_lasso(
+            gram.problem(residuals), residuals, self.alpha_, tol=self.tol, max_iter=self.max_iter
+        )
+        self.coef_[support] += step.coef
+        self.intercept_, self.n_iter_ = step.intercept, step.n_iter
+
+    def _adopt_h(self, sample: Sample, source: Any) -> None:
+        for name in _FROM_H:
+            self.__dict__.pop(name, None)
+            if hasattr(source, name):
+                setattr(self, name, getattr(source, name))
+        # Debiasing undoes the correction, so the source's intervals serve for both.
+        if hasattr(source, "h_predictions_") and source._inference.is_of(sample):
+            self._inference = source._inference
+        else:
+            self._keep_for_intervals(sample.labeled_only(), None)
+
+
+def correction_support(first: Floats, second: Floats) -> Indices:
+    return np.flatnonzero((first != 0) | (second != 0))

@@ -1,0 +1,103 @@
+"""The lasso of each column on the others, which approximates the inverse covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sslmethods._core.features import expand
+from sslmethods._core.jit import kernel
+from sslmethods._core.typing import Floats, Indices
+from sslmethods._solvers.gram import ALL_ROWS, FoldedGram
+from sslmethods._solvers.lasso_kernel import descend
+
+_MAX_SWEEPS = 2000
+_BLOCK_ROWS = 64
+
+
+class Moments(NamedTuple):
+    """Weighted sums over rows, each of shape (number of weightings, p)."""
+
+    first: Floats
+    second: Floats
+    fourth: Floats
+    covariance: Floats
+
+
+class Nodewise:
+    """For each column j, a residual r that is nearly uncorrelated with the other columns.
+
+    Each regression is a scaled lasso on standardised columns: its penalty is the residual's
+    standard deviation times ``sqrt(log(p) / M)``. M counts up to ten rows for each label: less
+    shrinkage than that is slow, and its gain is lost in the noise of the labels. Any such r gives a
+    consistent step, so loose solutions in single precision do. A constant column's r is 0.
+    """
+
+    def __init__(self, gram: FoldedGram, n_labeled: int) -> None:
+        n_rows, p = gram.X.shape
+        gram.fetch(np.arange(p))
+        usable = gram.variances[ALL_ROWS] > 0
+        inverse_sd = usable / np.sqrt(np.where(usable, gram.variances[ALL_ROWS], 1.0))
+        correlations = gram.columns[ALL_ROWS][gram.slot] * inverse_sd
+        correlations = (correlations * inverse_sd[:, None]).astype(np.float32)
+        slot, variances = np.arange(p), usable.astype(np.float64)
+        rate = np.sqrt(np.log(max(p, 2)) / min(n_rows, 10 * n_labeled))
+
+        directions = np.zeros((p, p))
+        for j in np.flatnonzero(usable):
+            xi, coef = correlations[j].astype(np.float64), np.zeros(p)
+            gradient, alpha, spread = xi.copy(), 1.0, 1.0
+            variances[j] = 0.0
+            while alpha > 1.1 * rate * spread:
+                alpha = max(alpha / 4, rate * spread)
+                tolerance = alpha / 10
+                descend(
+                    correlations,
+                    slot,
+                    variances,
+                    xi,
+                    alpha,
+                    0.0,
+                    tolerance,
+                    _MAX_SWEEPS,
+                    coef,
+                    gradient,
+                )
+                spread = np.sqrt(max(1 - coef @ (xi + gradient), 1e-4))
+            variances[j], coef[j] = 1.0, -1.0
+            directions[j] = -coef * inverse_sd
+        self._gram, self._directions = gram, sparse.csr_array(directions)
+
+    def moments(self, first: Floats, second: Floats, fourth: Floats, covariance: Floats) -> Moments:
+        """Sum r, r^2 and r^4, and take the covariance of r and x_j, under each row weighting."""
+        X, directions = self._gram.X, self._directions
+        sums = Moments(
+            *(np.zeros((len(w), X.shape[1])) for w in (first, second, fourth, covariance))
+        )
+        x_means = np.zeros_like(sums.covariance)
+        starts, columns = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
+        for start in range(0, len(X), _BLOCK_ROWS):
+            rows = np.arange(start, min(start + _BLOCK_ROWS, len(X)))
+            block = np.ascontiguousarray(expand(X, rows, self._gram.means[ALL_ROWS]).T)
+            residuals = np.zeros_like(block)
+            _add_sparse_product(starts, columns, directions.data, block, residuals)
+            squares = residuals * residuals
+            terms = (residuals, squares, squares * squares, residuals * block)
+            for total, weights, values in zip(
+                sums, (first, second, fourth, covariance), terms, strict=True
+            ):
+                total += weights[:, rows] @ values.T
+            x_means += covariance[:, rows] @ block.T
+        return sums._replace(covariance=sums.covariance - x_means * (directions @ x_means.T).T)
+
+
+@kernel
+def _add_sparse_product(
+    starts: Indices, columns: Indices, values: Floats, block: Floats, out: Floats
+) -> None:
+    for j in range(len(out)):
+        total = out[j]
+        for position in range(starts[j], starts[j + 1]):
+            value, row = values[position], block[columns[position]]
+            for i in range(len(total)):
+                total[i] += value * row[i]

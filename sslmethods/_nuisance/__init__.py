@@ -1,0 +1,1 @@
+"""Models of the conditional mean and of the chance of a label."""

@@ -1,0 +1,84 @@
+"""How far the labelled rows differ from the unlabelled ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.utils.validation import check_array
+
+from sslmethods._core.columns import standardize
+from sslmethods._core.folds import fix_seed
+from sslmethods._core.typing import Floats, Mask, Seed
+
+_N_FOLDS = 5
+_LARGEST_WEIGHT = 10
+_MIN_GROUP_FOR_TREES = 50
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The difference between labelled and unlabelled rows.
+
+    Attributes
+    ----------
+    auc : float
+        How well the propensity tells them apart, out of fold: 0.5 is not at all.
+    standardized_differences : array of shape (p,)
+        Labelled less unlabelled mean, over the root of their mean variance.
+    propensity : array of shape (M,)
+        The out-of-fold probability of being labelled, at least a tenth of the labelled share so
+        that no single row takes over a weighted fit.
+    effective_labels : float
+        How many equally weighted labels the weighted ones are worth.
+    """
+
+    auc: float
+    standardized_differences: Floats
+    propensity: Floats
+    effective_labels: float
+
+
+def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
+    """Compare the rows of X where the boolean ``labeled`` is true with the others.
+
+    The propensity mixes a logistic regression, boosted trees and the plain labelled share, in the
+    proportions that predict best out of fold.
+    """
+    X = check_array(X, dtype=np.float64)
+    labeled = np.asarray(labeled)
+    if labeled.dtype != bool or labeled.shape != (len(X),):
+        raise ValueError("labeled must hold True or False for each row of X.")
+    smaller_group = min(labeled.sum(), (~labeled).sum())
+    if smaller_group < _N_FOLDS:
+        raise ValueError(f"Measuring a shift needs {_N_FOLDS} labelled and unlabelled rows each.")
+    X = standardize(X)
+    spread = np.sqrt((X[labeled].var(axis=0, ddof=1) + X[~labeled].var(axis=0, ddof=1)) / 2)
+    differences = (X[labeled].mean(axis=0) - X[~labeled].mean(axis=0)) / np.maximum(spread, 1e-12)
+
+    seed = fix_seed(random_state)
+    classifiers = [LogisticRegression(C=0.1, max_iter=1000)]
+    if smaller_group >= _MIN_GROUP_FOR_TREES:
+        classifiers.append(
+            HistGradientBoostingClassifier(max_depth=3, early_stopping=True, random_state=seed)
+        )
+    folds = StratifiedKFold(_N_FOLDS, shuffle=True, random_state=seed)
+    opinions = [
+        cross_val_predict(model, np.clip(X, -5, 5), labeled, cv=folds, method="predict_proba")[:, 1]
+        for model in classifiers
+    ]
+    blend = _best_mixture(opinions[0], opinions[-1], labeled)
+    share = labeled.mean()
+    propensity = _best_mixture(blend, np.full(len(X), share), labeled)
+    propensity = np.maximum(propensity, share / _LARGEST_WEIGHT)
+    weights = 1 / propensity[labeled]
+    effective = weights.sum() ** 2 / (weights @ weights)
+    return Shift(float(roc_auc_score(labeled, blend)), differences, propensity, float(effective))
+
+
+def _best_mixture(first: Floats, second: Floats, labeled: Mask) -> Floats:
+    mixtures = (second + share * (first - second) for share in np.linspace(0, 1, 11))
+    return min(mixtures, key=lambda mixture: log_loss(labeled, np.clip(mixture, 0, 1)))
