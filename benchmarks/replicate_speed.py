@@ -6,7 +6,7 @@ from sklearn.linear_model import Lasso, LassoCV
 from benchmarks.inputs import N_LABELED, Replicate
 from benchmarks.lasso_speed import Task, forty_alphas, scikit_learn_gram_path
 from benchmarks.measure import Timing, in_fresh_process, median_time, print_table
-from ehrssl._replicate_fits import fit_replicate
+from ehrssl._tasks.masking import fit_replicate
 from sslmethods._nuisance.cross_fit import default_forest
 
 SIZES = (500, 1500, 3000)

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from ehrssl._reports.replicate import ReplicateReport, SimulationReplicateReport
     from ehrssl._reports.simulation import SimulationReport
     from ehrssl._reports.summary import SummaryReport
-    from ehrssl._workspace import open_simulation, open_study
+    from ehrssl._workspace.simulation import open_simulation
+    from ehrssl._workspace.study import open_study
 
 __version__ = "0.1.0"
 
@@ -32,8 +33,8 @@ _MODULES = {
     "SimulationReplicateReport": "_reports.replicate",
     "SimulationReport": "_reports.simulation",
     "SummaryReport": "_reports.summary",
-    "open_simulation": "_workspace",
-    "open_study": "_workspace",
+    "open_simulation": "_workspace.simulation",
+    "open_study": "_workspace.study",
 }
 
 

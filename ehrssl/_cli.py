@@ -12,8 +12,8 @@ import typer
 from typer import Argument, Option
 
 from ehrssl import __version__
-from ehrssl._errors import RunError
-from ehrssl._resources import project_folder, shipped
+from ehrssl._support.console import RunError
+from ehrssl._support.paths import project_folder, shipped
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -77,9 +77,11 @@ def run(
 
     Without INPUT, runs the demo study on synthetic data.
     """
-    from ehrssl._pipeline import RunOptions, run_study
-    from ehrssl._study import load_study
-    from ehrssl._workspace import StudyWorkspace, work_folder
+    from ehrssl._config.study import load_study
+    from ehrssl._run.run import RunOptions
+    from ehrssl._run.study import run_study
+    from ehrssl._workspace.base import work_folder
+    from ehrssl._workspace.study import StudyWorkspace
 
     if given is None:
         given, extract = ("demo" if extract is None else str(extract)), None
@@ -103,9 +105,10 @@ def cohort(
     """Run the ETL alone and print the attrition table."""
     import pandas as pd
 
-    from ehrssl._progress import say
-    from ehrssl._study import load_study
-    from ehrssl._workspace import StudyWorkspace, work_folder
+    from ehrssl._config.study import load_study
+    from ehrssl._support.console import say
+    from ehrssl._workspace.base import work_folder
+    from ehrssl._workspace.study import StudyWorkspace
 
     name, study = load_study(given, extract=extract, outcome=outcome)
     workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
@@ -131,7 +134,7 @@ def init(
     outcome: Outcome = None,
 ) -> None:
     """Say what an extract holds and lacks, and write a commented study file."""
-    from ehrssl._study_template import start_study
+    from ehrssl._config.template import start_study
 
     print(start_study(extract, out, outcome))
     print(f"Wrote {out}. Edit it, then: ehrssl run {shlex.quote(str(out))}")
@@ -162,9 +165,11 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the paper's simulation study and report our errors beside its own."""
-    from ehrssl._pipeline import RunOptions, run_simulation
-    from ehrssl._simulation_plan import load_plan
-    from ehrssl._workspace import SimulationWorkspace, work_folder
+    from ehrssl._config.plan import load_plan
+    from ehrssl._run.run import RunOptions
+    from ehrssl._run.simulation import run_simulation
+    from ehrssl._workspace.base import work_folder
+    from ehrssl._workspace.simulation import SimulationWorkspace
 
     sizes = [_parse_size(text) for text in size] if size else None
     settings = load_plan(
@@ -216,7 +221,7 @@ def copy_notebooks(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")] = Path("notebooks"),
 ) -> None:
     """Write copies of the notebooks, to open in Jupyter or to edit."""
-    from ehrssl._files import write_atomically
+    from ehrssl._support.files import write_atomically
 
     for source in sorted(shipped("notebooks").glob("*.ipynb")):
         target = folder / source.name

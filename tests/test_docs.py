@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from ehrssl._settings_files import validate
-from ehrssl._study import Study
+from ehrssl._config.study import Study
+from ehrssl._config.toml import validate
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md"), ROOT / "reports/README.md"])

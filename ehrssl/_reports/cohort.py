@@ -8,7 +8,7 @@ from ehrssl._reports import cohort_plots
 from ehrssl._reports.descriptives import GROUPS, describe, is_small
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import MISSING, counted, fixed, with_range, with_unit
-from ehrssl._workspace import StudyWorkspace
+from ehrssl._workspace.study import StudyWorkspace
 
 _WITHHELD = "*"
 _MOST_VARIABLES_DRAWN = 45

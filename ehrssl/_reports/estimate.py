@@ -17,7 +17,7 @@ from ehrssl._reports.numbers import (
     with_unit,
 )
 from ehrssl._reports.style import METHODS
-from ehrssl._workspace import StudyWorkspace
+from ehrssl._workspace.study import StudyWorkspace
 
 _PER_UNIT = ("estimate", "debiased", "ci_low", "ci_high")
 _MOST_NAMED = 5

@@ -10,9 +10,9 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from ehrssl._files import write_atomically
 from ehrssl._reports.csv_text import to_csv
 from ehrssl._reports.style import to_svg
+from ehrssl._support.files import write_atomically
 
 
 @dataclass(frozen=True)

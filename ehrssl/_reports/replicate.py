@@ -5,7 +5,8 @@ import pandas as pd
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import counted, listed, number
 from ehrssl._reports.style import METHODS
-from ehrssl._workspace import SimulationWorkspace, StudyWorkspace
+from ehrssl._workspace.simulation import SimulationWorkspace
+from ehrssl._workspace.study import StudyWorkspace
 
 _PART_NAMES = {"errors": "Estimation errors", "split": "Split", "coverage": "Coverage"}
 

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ehrssl._config.study import BASELINES
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.numbers import MISSING, counted, fixed, percent, with_error
 from ehrssl._reports.replicate import simulation_rows
 from ehrssl._reports.style import METHODS, METRICS
-from ehrssl._study import BASELINES
-from ehrssl._workspace import SimulationWorkspace
+from ehrssl._workspace.simulation import SimulationWorkspace
 
 _SIZE = ["n_labeled", "n_features"]
 _CELL = [*_SIZE, "model", "n_unlabeled"]

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ehrssl._config.study import BASELINES, MAIN_METHODS
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import counted, fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
 from ehrssl._reports.style import METHODS, METRICS
-from ehrssl._study import BASELINES, MAIN_METHODS
-from ehrssl._workspace import StudyWorkspace
+from ehrssl._workspace.study import StudyWorkspace
 
 _COLUMNS = [
     "replicate",

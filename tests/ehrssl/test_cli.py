@@ -9,8 +9,8 @@ import nbformat
 import pandas as pd
 import pytest
 
-from ehrssl import _cluster
-from ehrssl._runner import read_notebook
+from ehrssl._cache import cluster
+from ehrssl._run.kernels import read_notebook
 from etl import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -48,11 +48,11 @@ def test_a_mistake_gets_one_message_and_status_2(project, command, arguments, ex
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
-            _cluster.connect(f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+            cluster.connect(f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
 
 def test_a_notebook_that_lost_its_parameters_tag_is_refused(tmp_path):

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import etl
 from ehrssl._cli import app
-from ehrssl._study import load_study
+from ehrssl._config.study import load_study
 from etl import InputError
 from etl._sources.challenge2012 import download
 

@@ -1,0 +1,1 @@
+"""What a study file and a simulation plan may say."""

@@ -1,0 +1,168 @@
+"""What a study file may say, and how the command line's INPUT becomes a study."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from ehrssl._config.toml import Settings, read_toml, suggestion, validate
+from ehrssl._support.paths import project_folder, shipped
+from etl import CohortSettings, DesignSettings, InputError
+
+Method = Literal["lasso", "ssl", "safe_ssl", "auto_ssl", "elastic_net", "refitted_lasso"]
+MAIN_METHODS: tuple[Method, ...] = ("lasso", "ssl", "safe_ssl", "auto_ssl")
+BASELINES: tuple[Method, ...] = ("elastic_net", "refitted_lasso")
+
+FEWEST_KEPT_LABELS = 30
+Seed = Annotated[StrictInt, Field(ge=0, lt=2**32)]
+Count = Annotated[StrictInt, Field(ge=1)]
+
+
+class SyntheticSettings(Settings):
+    patients: Count | None = Field(
+        None, description="Patients to make up; by default, enough for the paper's cohort size."
+    )
+    seed: Seed = Field(0, description="Seed of the made-up extract.")
+
+
+class ModelSettings(Settings):
+    methods: tuple[Method, ...] = Field(
+        MAIN_METHODS + BASELINES,
+        description="Estimators to fit. The lasso is the yardstick and is always fitted.",
+    )
+    h: Literal["forest", "additive", "pairwise"] = Field(
+        "forest",
+        description='Conditional-mean model of ssl and safe_ssl: "forest", "additive" or '
+        '"pairwise". auto_ssl builds its own.',
+    )
+
+    @field_validator("methods")
+    @classmethod
+    def _in_standard_order(cls, chosen: tuple[Method, ...]) -> tuple[Method, ...]:
+        return tuple(name for name in MAIN_METHODS + BASELINES if name in {"lasso", *chosen})
+
+
+class EstimateSettings(Settings):
+    weighting: Literal["none", "inverse_propensity"] = Field(
+        "none",
+        description='"inverse_propensity" weights the patients with the outcome so that they '
+        "stand for the whole cohort.",
+    )
+    level: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals.")
+    stability_draws: StrictInt = Field(
+        50, ge=0, description="Half-samples on which selection is repeated; 0 skips this."
+    )
+
+
+class ExperimentSettings(Settings):
+    replicates: StrictInt = Field(
+        20, ge=0, description="Replicates of the masking experiment; 0 skips it."
+    )
+    n: StrictInt = Field(500, ge=FEWEST_KEPT_LABELS, description="Labels kept in a replicate.")
+    N: tuple[Count, ...] = Field(
+        (500, 1500, 3000), min_length=1, description="Numbers of masked patients to try."
+    )
+
+    @field_validator("N", mode="before")
+    @classmethod
+    def _one_or_many(cls, sizes: Any) -> Any:
+        return [sizes] if isinstance(sizes, int) else sizes
+
+    @field_validator("N")
+    @classmethod
+    def _ascending(cls, sizes: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(sizes)))
+
+
+class ReportSettings(Settings):
+    small_count: StrictInt = Field(
+        10,
+        ge=0,
+        description="Counts from 1 to this are suppressed in descriptive tables; 0 shows all.",
+    )
+
+
+class Study(Settings):
+    format: Literal[1] = Field(1, description="Version of the study file format.")
+    title: str | None = Field(None, description="Heading of the report.")
+    input: Path | None = Field(
+        None, description="The extract folder or the one table, relative to this file."
+    )
+    seed: Seed = Field(0, description="Seed of every random draw in the analysis.")
+    synthetic: SyntheticSettings | None = None
+    cohort: CohortSettings = CohortSettings()
+    design: DesignSettings = DesignSettings()
+    model: ModelSettings = ModelSettings()
+    estimate: EstimateSettings = EstimateSettings()
+    experiment: ExperimentSettings = ExperimentSettings()
+    report: ReportSettings = ReportSettings()
+
+    @model_validator(mode="after")
+    def _one_source_of_data(self) -> Self:
+        if self.input is not None and self.synthetic is not None:
+            raise ValueError("'input' and [synthetic] both name the data. Keep one of them")
+        return self
+
+
+def load_study(
+    given: str,
+    *,
+    extract: Path | None = None,
+    outcome: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+) -> tuple[str, Study]:
+    """The study's name, for its folders, and its settings with these options laid over them."""
+    path, base = _locate(given)
+    is_study_file = path.suffix.lower() == ".toml" and path.is_file()
+    content: dict[str, Any] = read_toml(path) if is_study_file else {"input": path}
+    study = validate(Study, content, str(path))
+    names = [path.name if path.is_dir() else re.sub(r"(\.\w+)?(\.gz)?$", "", path.name)]
+
+    if extract is not None:
+        content.pop("synthetic", None)
+        content["input"] = _absolute(extract)
+        names.append(content["input"].name.split(".")[0])
+    elif study.input is not None:
+        content["input"] = _absolute(base / study.input.expanduser())
+    elif study.synthetic is None:
+        raise InputError(f"{path} does not say where the data is. Add the key 'input' at its top.")
+    if "input" in content and not content["input"].exists():
+        mend = "Mend --extract." if extract else f"Mend 'input' in {path.name}, or pass --extract."
+        raise InputError(f"There is no data at {content['input']}. {mend}")
+
+    if outcome is not None:
+        content.setdefault("cohort", {})["outcome"] = outcome
+        names.append(outcome)
+        if outcome != study.cohort.outcome:
+            content.pop("title", None)  # it would name the wrong outcome
+    if replicates is not None:
+        content.setdefault("experiment", {})["replicates"] = replicates
+    if seed is not None:
+        content["seed"] = seed
+    name = re.sub(r"[^\w-]+", "_", "-".join(dict.fromkeys(names))).strip("_") or "study"
+    return name, validate(Study, content, "Options")
+
+
+def _locate(given: str) -> tuple[Path, Path]:
+    """The file or folder meant, and the folder that its relative paths start from."""
+    project = project_folder()
+    own_studies = project / "studies"
+    literal = Path(given).expanduser()
+    for path in (literal, project / literal, own_studies / f"{given}.toml"):
+        if given and path.exists():
+            return _absolute(path), _absolute(path).parent
+    studies = {path.stem: path for path in sorted(shipped("studies").glob("*.toml"))}
+    if given in studies:
+        return studies[given], own_studies
+    raise InputError(
+        f"'{given}' is not a file, a folder or a shipped study ({', '.join(studies)})."
+        + suggestion(given, studies)
+    )
+
+
+def _absolute(path: Path) -> Path:
+    # Not resolve(): a link's own name says which table it is.
+    return Path(os.path.normpath(path.expanduser().absolute()))

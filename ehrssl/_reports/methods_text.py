@@ -1,0 +1,190 @@
+"""The title and methods paragraph of a report, written from its settings."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ehrssl import __version__
+from ehrssl._config.plan import SimulationPlan
+from ehrssl._reports.numbers import counted, listed, with_unit
+from ehrssl._workspace.study import StudyWorkspace
+
+_PAPER = (
+    "Deng S, Ning Y, Zhao J, Zhang H. Optimal and safe estimation for high-dimensional "
+    "semi-supervised learning. Journal of the American Statistical Association, 2024."
+)
+_LASSO = (
+    "Tibshirani R. Regression shrinkage and selection via the lasso. Journal of the Royal "
+    "Statistical Society, Series B, 1996."
+)
+_HOLM = (
+    "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
+    "Statistics, 1979."
+)
+_WINDOWS = {
+    "stay": "the whole stay",
+    "first_24h": "the first 24 hours of the stay",
+    "last_24h": "the last 24 hours of the stay",
+}
+# Its records end after 48 hours.
+_CHALLENGE_WINDOWS = {
+    "stay": "the first 48 hours of the stay",
+    "last_24h": "hours 24 to 48 of the stay",
+}
+_H_MODELS = {
+    "forest": "a random forest",
+    "additive": "a sparse additive model",
+    "pairwise": "a pairwise interaction model",
+}
+_ESTIMATORS = {
+    "lasso": "the lasso (Tibshirani, 1996)",
+    "ssl": "the semi-supervised lasso (SSL; Deng et al., 2024)",
+    "safe_ssl": "the safe semi-supervised lasso (Safe SSL; Deng et al., 2024)",
+    "auto_ssl": "Auto SSL",
+}
+_BASELINES = {"elastic_net": "the elastic net", "refitted_lasso": "a pruned and refitted lasso"}
+_AUTO = (
+    "Auto SSL is this software's own extension and has not been peer reviewed: it stacks several "
+    "conditional-mean models, and cross-validates the weight of the correction, the penalty (which "
+    "may include a ridge term) and whether to prune and refit."
+)
+
+
+@dataclass(frozen=True)
+class FrontMatter:
+    """What the index says, apart from the notebooks' own findings."""
+
+    title: str
+    banner: str | None
+    warnings: Sequence[str]
+    methods: str
+    references: Sequence[str]
+    credit: str | None = None
+    statement: str | None = None
+
+
+def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> FrontMatter:
+    cohort = workspace.cohort
+    outcome = next(variable for variable in cohort.variables if variable.name == cohort.outcome)
+    sentences = _cohort(workspace, with_unit(outcome.label, outcome.unit))
+    if not workspace.why_no_fit:
+        sentences += _design(workspace) + _estimate(workspace) + _experiment(workspace)
+    sentences.append(f"The analysis used ehrssl {__version__} with seed {workspace.study.seed}.")
+    banner = "Synthetic data: these patients are made up, and no result here is a clinical finding."
+    return FrontMatter(
+        title=workspace.study.title or f"{outcome.label}: {cohort.source_label}",
+        banner=banner if cohort.synthetic else None,
+        warnings=warnings,
+        methods=" ".join(sentences),
+        references=[] if workspace.why_no_fit else [_PAPER, _HOLM, _LASSO],
+        credit=cohort.credit,
+        statement=workspace.why_no_fit,
+    )
+
+
+def _cohort(workspace: StudyWorkspace, outcome: str) -> list[str]:
+    cohort, settings = workspace.cohort, workspace.study.cohort
+    steps = [f"{step} ({count:,})" for step, count in cohort.attrition.rows() if count is not None]
+    sentences = [
+        f"Data source: {cohort.source_label}. The outcome was {outcome}.",
+        f"The cohort was formed in these steps, with the number remaining: {'; '.join(steps)}.",
+        f"Patients who met all but the last, {cohort.table.height - workspace.n_labeled:,} in "
+        "all, were kept as unlabelled.",
+    ]
+    if cohort.window:
+        summary = listed(settings.summaries) if settings.summaries else "mean"
+        windows = _WINDOWS | (_CHALLENGE_WINDOWS if cohort.source == "challenge2012" else {})
+        sentences.append(
+            f"Measurements from {windows[cohort.window]} were converted to one "
+            f"unit, checked against a plausible range and summarised per patient by the {summary}, "
+            "unless a variable's name says otherwise."
+        )
+    return sentences
+
+
+def _design(workspace: StudyWorkspace) -> list[str]:
+    settings = workspace.study.design
+    kinds = Counter(term.kind for term in workspace.design.terms)
+    sentences = []
+    if settings.max_missing < 1:
+        sentences.append(
+            f"Predictors missing for over {settings.max_missing * 100:g}% of patients were dropped."
+        )
+    if settings.winsorize:
+        sentences.append(
+            f"Biomarkers were winsorised by {settings.winsorize * 100:g}% at each end."
+        )
+    if settings.log:
+        sentences.append(f"Natural logarithms were taken of {listed(settings.log)}.")
+    sentences.append(
+        "Missing predictors were replaced by their mean, and all terms were standardised without "
+        f"reference to the outcome. The working linear model had {counted(kinds.total(), 'term')}: "
+        f"{kinds['linear'] + kinds['indicator']:,} linear, {counted(kinds['square'], 'square')} "
+        f"and {counted(kinds['product'], 'pairwise product')}."
+    )
+    return sentences
+
+
+def _estimate(workspace: StudyWorkspace) -> list[str]:
+    model, settings = workspace.study.model, workspace.study.estimate
+    estimators = [_ESTIMATORS[method] for method in model.methods if method in _ESTIMATORS]
+    sentences = [f"It was fitted by {listed(estimators)}, with cross-validated penalties."]
+    if {"ssl", "safe_ssl"} & set(model.methods):
+        sentences.append(
+            f"The conditional mean of Deng et al. was {_H_MODELS[model.h]} on the linear terms, "
+            "cross-fitted in two folds."
+        )
+    if "auto_ssl" in model.methods:
+        sentences.append(_AUTO)
+    (result,) = workspace.results(workspace.estimate_batch(), locally=True)
+    if result["weighted"]:
+        sentences.append(
+            "Labelled patients were weighted by the inverse of their cross-fitted probability of "
+            "having the outcome measured."
+        )
+    sentences.append(
+        f"The {settings.level * 100:g}% confidence intervals come from one-step debiased estimates "
+        "with a sandwich variance, and p-values were adjusted over all terms (Holm, 1979)."
+    )
+    return sentences
+
+
+def _experiment(workspace: StudyWorkspace) -> list[str]:
+    replicates, sizes = workspace.study.experiment.replicates, workspace.sizes
+    if not replicates:
+        return []
+    baselines = [_BASELINES[name] for name in workspace.study.model.methods if name in _BASELINES]
+    return [
+        f"The estimators{' and ' + listed(baselines) if baselines else ''} were compared, "
+        f"unweighted, in {counted(replicates, 'replicate')} that each kept {sizes.n:,} labels and "
+        f"masked {listed([f'{size:,}' for size in sizes.unlabeled])} more. Coefficient errors were "
+        "measured against the lasso on all labelled patients, and prediction errors on the "
+        f"{sizes.held_out:,} labelled patients not drawn."
+    ]
+
+
+def simulation_front_matter(plan: SimulationPlan, warnings: Sequence[str]) -> FrontMatter:
+    sentences = [
+        f"Data were drawn from {listed([f'Model {model}' for model in plan.models])} of Deng et "
+        f"al. (2024), in {counted(plan.replicates, 'replicate')} per setting, and estimates were "
+        "compared with the exact coefficients of the best linear predictor."
+    ]
+    if "errors" in plan.parts:
+        sentences.append(
+            f"Estimation errors were measured at (n, p) = {listed([str(s) for s in plan.sizes])}, "
+            f"with N / n = {listed([str(ratio) for ratio in plan.ratios])}."
+        )
+    if "split" in plan.parts:
+        sentences.append(f"Cross-fitting splits were compared at (n, p, N) = {plan.split_size}.")
+    if "coverage" in plan.parts:
+        sentences.append(f"Intervals were assessed at (n, p, N) = {plan.coverage_size}.")
+    if {"errors", "coverage"} & set(plan.parts):
+        sentences.append(_AUTO)
+    sentences.append(f"The analysis used ehrssl {__version__} with seed {plan.seed}.")
+    return FrontMatter(
+        title="The simulation study of Deng, Ning, Zhao and Zhang",
+        banner="Synthetic data: every number here comes from a simulation model.",
+        warnings=warnings,
+        methods=" ".join(sentences),
+        references=[_PAPER],
+    )

@@ -1,0 +1,116 @@
+"""The order in which a report's notebooks run, and how the jobs are shared among them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from ehrssl._cache.keys import code_digest
+from ehrssl._cache.result_store import Batch
+from ehrssl._reports.pages import Page
+from ehrssl._run.kernels import Runner, read_notebook, scrubbed
+from ehrssl._support.console import progress_bar, say
+from ehrssl._workspace.base import LOGS, Workspace
+
+# Every job holds its own copy of the data, so more than this must be asked for.
+_MOST_DEFAULT_JOBS = 8
+
+Step = Callable[[], object]
+
+
+class Schedule:
+    """The notebooks of one run, checked before any long work, and what has come of them."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        notebooks: Mapping[str, Path],
+        parameters: Mapping[str, Mapping[str, Any]],
+        folder: Path,
+        jobs: int | None,
+    ) -> None:
+        self._workspace, self._parameters = workspace, parameters
+        self._jobs = jobs or min(joblib.cpu_count(), _MOST_DEFAULT_JOBS)
+        self._runner = Runner(folder, workspace.work / LOGS, self._jobs)
+        self._sources = {
+            name: read_notebook(notebooks[name], parameters[name]) for name in notebooks
+        }
+        self.executed: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.result_files: list[Path] = []
+
+    def warn(self, messages: Iterable[str | None]) -> None:
+        for message in filter(None, messages):
+            say(f"Warning: {message}")
+            self.warnings.append(message)
+
+    def run(self, pages: Sequence[Page], batches: Mapping[str, Batch], warm_up: Step) -> None:
+        """Execute the pages for which there are batches.
+
+        Pages without fits go first, then the long batches with the pages that do not read them,
+        and last the pages that do. `warm_up` is a tiny fit that fills numba's cache, so that the
+        solvers compile once and not in every job.
+        """
+        pages = [page for page in pages if set(page.needs) <= batches.keys()]
+        long_batches = {page.computes: page for page in pages if page.computes}
+        first = [page for page in pages if not page.needs]
+        readers = [page for page in pages if page.needs and not page.computes]
+        last = [page for page in readers if long_batches.keys() & page.needs]
+        beside = [page for page in readers if page not in last]
+
+        missing = sum(len(batches[name].missing()) for name in long_batches)
+        computed_here = 0 if self._workspace.scheduler else missing
+        side_by_side = self._jobs > 1 and missing and (beside or computed_here > 1)
+        if side_by_side:
+            say("Loading the solvers (the first run compiles them)")
+        self._write(first, *([warm_up] if side_by_side else []))
+        if self._jobs == 1 or not long_batches:
+            self._write(beside)
+            beside = []
+        for name, page in long_batches.items():
+            for other in beside:
+                say(f"Writing the {other.name} report beside the {name}")
+            self._compute(page, batches[name], [partial(self._execute, other) for other in beside])
+            beside = []
+        self._write(last)
+
+        for batch in batches.values():
+            code_digest(*batch.store.code)  # raises if the code changed under the run
+            self.warn(batch.warnings())
+            self.result_files += map(batch.store.path, batch.tasks)
+
+    def _write(self, pages: Sequence[Page], *also: Step) -> None:
+        for page in pages:
+            say(f"Writing the {page.name} report")
+        self._runner.together([*(partial(self._execute, page) for page in pages), *also])
+
+    def _execute(self, page: Page) -> None:
+        name = page.name
+        executed = self._runner.execute(name, self._sources[name], self._parameters[name])
+        self.executed[name] = scrubbed(executed)
+
+    def _compute(self, page: Page, batch: Batch, before: Sequence[Step]) -> None:
+        """Run a replicate notebook once per job; the copies share the batch's tasks."""
+        missing, total = batch.missing(), len(batch.tasks)
+        say(
+            f"{batch.label}: {total - len(missing)} of {total} are stored, {len(missing)} to "
+            "compute"
+        )
+        copies = 1 if self._workspace.scheduler else min(self._jobs, len(missing))
+
+        def lead() -> None:
+            self._execute(page)
+
+        def join_in() -> None:
+            if batch.missing():
+                self._execute(page)
+
+        with progress_bar(batch.label, total, total - len(missing)) as bar:
+
+            def poll() -> None:
+                missing[:] = [task for task in missing if batch.store.read(task) is None]
+                bar.update(total - len(missing) - bar.n)
+
+            self._runner.together([*before, lead, *[join_in] * (copies - 1)], poll)

@@ -1,0 +1,1 @@
+"""Files, paths and messages, for every other layer."""

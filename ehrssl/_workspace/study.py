@@ -1,0 +1,211 @@
+"""A study with its work folder: the cohort, the design and the fits, each built on first use."""
+
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import etl
+from ehrssl._cache.file_cache import Stage
+from ehrssl._cache.keys import (
+    ETL_LIBRARIES,
+    code_digest,
+    digest,
+    fingerprint_inputs,
+    library_versions,
+)
+from ehrssl._cache.result_store import Batch
+from ehrssl._config.sizes import FEWEST_LABELS, Sizes, experiment_sizes
+from ehrssl._config.study import MAIN_METHODS, Study, load_study
+from ehrssl._support.console import say
+from ehrssl._workspace.base import Workspace, read_run_file, replicate_range, work_folder
+
+if TYPE_CHECKING:
+    from ehrssl._tasks.arrays import DesignArrays
+
+_COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
+
+
+@dataclass(kw_only=True, repr=False)
+class StudyWorkspace(Workspace):
+    study: Study
+    memory_limit: str | None = None
+
+    @property
+    def settings(self) -> Study:
+        return self.study
+
+    @cached_property
+    def input_files(self) -> list[Path]:
+        """The files that will be read, found without any long work; none for synthetic data."""
+        if self.study.input is None:
+            return []
+        extract = etl.inspect_extract(self.study.input, self.study.cohort)
+        extract.check()
+        files = list(extract.files)
+        ours = {self.work.resolve() / name for name in _COHORT_FILES}
+        if len(files) == 1 and files[0].resolve() in ours:
+            raise etl.InputError(
+                f"The input {files[0]} is a file of the work folder, and would be overwritten. "
+                "Choose another folder with --work."
+            )
+        return files
+
+    @cached_property
+    def fingerprints(self) -> list[dict[str, Any]]:
+        root = self.study.input or self.work
+        return fingerprint_inputs(self.input_files, root, self.work / ".inputs.json")
+
+    @cached_property
+    def stages(self) -> dict[str, Stage]:
+        return {
+            "extract": Stage(self.work / "extract", "extract"),
+            "cohort": Stage(self.work, "cohort"),
+            "design": Stage(self.work / "design", "design"),
+        }
+
+    @cached_property
+    def cohort(self) -> "etl.Cohort":
+        if self.exhibits:
+            return etl.Cohort.load(self.work)
+        with self.reserved():
+            settings = self.study.model_dump(
+                mode="json", include={"cohort", "synthetic"}, exclude_unset=True
+            )
+            key = _etl_key(self.fingerprints, settings)
+            self.stages["cohort"].ensure(key, self._build_cohort)
+            # Taken now, since another run may replace the files once the lock is released.
+            self._cohort_hashes = self.stages["cohort"].hashes()
+            return etl.Cohort.load(self.work)
+
+    def _build_cohort(self, folder: Path) -> None:
+        path = self.study.input or self._synthetic_extract()
+        say("Building the cohort")
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            cohort = etl.build_cohort(
+                path,
+                self.study.cohort,
+                scratch=Path(scratch),
+                memory_limit=self.memory_limit,
+                progress=True,
+            )
+        cohort.save(folder)
+
+    def _synthetic_extract(self) -> Path:
+        assert self.study.synthetic is not None
+        options = self.study.synthetic.model_dump(exclude_none=True)
+
+        def write(folder: Path) -> None:
+            say("Writing a synthetic extract")
+            etl.write_synthetic_extract(folder, **options)
+
+        self.stages["extract"].ensure(_etl_key(options), write)
+        return self.stages["extract"].folder
+
+    @cached_property
+    def n_labeled(self) -> int:
+        return self.cohort.table[self.cohort.outcome].count()
+
+    @property
+    def why_no_fit(self) -> str | None:
+        if self.n_labeled >= FEWEST_LABELS:
+            return None
+        return (
+            f"No model was fitted: the cohort is too small. At least {FEWEST_LABELS} patients "
+            f"with the outcome are needed, and it has {self.n_labeled}."
+        )
+
+    @cached_property
+    def design(self) -> "etl.Design":
+        if self.why_no_fit:
+            raise etl.InputError(self.why_no_fit)
+        if self.cohort.table[self.cohort.outcome].drop_nulls().n_unique() == 1:
+            raise etl.InputError(
+                f"The outcome {self.cohort.outcome} has the same value for every patient, so there "
+                "is nothing to fit. Name another with --outcome."
+            )
+        stage = self.stages["design"]
+        if self.exhibits:
+            return etl.Design.load(stage.folder)
+
+        def build(folder: Path) -> None:
+            say("Building the design matrix")
+            design = etl.build_design(self.cohort, self.study.design)
+            if not design.terms:
+                raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
+            design.save(folder)
+
+        with self.reserved():
+            settings = self.study.design.model_dump(mode="json", exclude_unset=True)
+            stage.ensure(_etl_key(self._cohort_hashes, settings), build)
+            return etl.Design.load(stage.folder)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return experiment_sizes(self.study.experiment, self.n_labeled)
+
+    @cached_property
+    def _arrays(self) -> "DesignArrays":
+        from ehrssl._tasks.arrays import DesignArrays
+
+        design = self.design
+        return DesignArrays(design.base, design.factors, design.center, design.scale, design.y)
+
+    def estimate_batch(self) -> Batch:
+        from ehrssl._tasks.estimate import estimate
+
+        model, settings = self.study.model, self.study.estimate
+        arguments = (
+            self.study.seed,
+            [method for method in model.methods if method in MAIN_METHODS],
+            model.h,
+            settings.weighting == "inverse_propensity",
+            settings.level,
+            settings.stability_draws,
+        )
+        store = self._store("estimate", self._arrays.digest(), arguments)
+        return Batch("Estimate", store, estimate, lambda: self._arrays, {"estimate": arguments})
+
+    def reference_batch(self) -> Batch:
+        from ehrssl._tasks.masking import fit_reference
+
+        labeled, seed = self._arrays.labeled_only(), self.study.seed
+        store = self._store("reference", labeled.digest(), seed)
+        return Batch("Reference", store, fit_reference, lambda: labeled, {"reference": (seed,)})
+
+    def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
+        from ehrssl._tasks.masking import run_replicate
+
+        labeled, model = self._arrays.labeled_only(), self.study.model
+        arguments = (self.study.seed, self.sizes.n, self.sizes.unlabeled, model.methods, model.h)
+        store = self._store("replicates", labeled.digest(), arguments)
+        replicates = replicate_range(first, last, self.study.experiment.replicates)
+
+        def shared() -> tuple["DesignArrays", list[float]]:
+            return labeled, self.results(self.reference_batch(), locally=True)[0]
+
+        tasks = {str(replicate): (replicate, *arguments) for replicate in replicates}
+        return Batch("Replicates", store, run_replicate, shared, tasks)
+
+
+def open_study(
+    study: str | Path = "demo",
+    *,
+    work: str | Path | None = None,
+    outcome: str | None = None,
+    replicates: int | None = None,
+) -> StudyWorkspace:
+    """Open a study file, a shipped study, an extract folder or one table, for the reports.
+
+    The options are those of `ehrssl run`, and the same work files are shared with it. `.cohort`
+    and `.design` of the result are patient-level, and are built on first use.
+    """
+    if run := read_run_file(study):
+        return StudyWorkspace(study=Study.model_validate(run.pop("settings")), **run)
+    name, settings = load_study(str(study), outcome=outcome, replicates=replicates)
+    return StudyWorkspace(study=settings, work=work_folder(work, name))
+
+
+def _etl_key(*depends_on: Any) -> str:
+    return digest(code_digest("etl"), library_versions(*ETL_LIBRARIES), *depends_on)
