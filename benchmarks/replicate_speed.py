@@ -6,6 +6,7 @@ from sklearn.linear_model import Lasso, LassoCV
 from benchmarks.inputs import N_LABELED, Replicate
 from benchmarks.lasso_speed import Task, forty_alphas, scikit_learn_gram_path
 from benchmarks.measure import Timing, in_fresh_process, median_time, print_table
+from ehrssl._config.methods import estimators_of
 from ehrssl._tasks.masking import fit_replicate
 from sslmethods._nuisance.cross_fit import default_forest
 
@@ -14,10 +15,9 @@ SIZES = (500, 1500, 3000)
 
 def time_ours(replicate: Replicate, repeats: int) -> Timing:
     def fit(sizes: tuple[int, ...] = SIZES) -> None:
-        settings = {"h": None, "h_features": replicate.h_features, "seed": 0}
-        fit_replicate(
-            replicate.X, replicate.y, sizes, methods=("lasso", "ssl", "safe_ssl"), **settings
-        )
+        estimators = estimators_of(("lasso", "ssl", "safe_ssl"), "forest")
+        settings = {"h_features": replicate.h_features, "seed": 0}
+        fit_replicate(replicate.X, replicate.y, sizes, estimators=estimators, **settings)
 
     fit((10,))  # Loads the kernels.
     return median_time(fit, repeats)

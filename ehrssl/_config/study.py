@@ -3,17 +3,23 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
+from ehrssl._config.methods import H_MODELS, METHODS
 from ehrssl._config.toml import Settings, read_toml, suggestion, validate
 from ehrssl._support.paths import project_folder, shipped
 from etl import CohortSettings, DesignSettings, InputError
 
-Method = Literal["lasso", "ssl", "safe_ssl", "auto_ssl", "elastic_net", "refitted_lasso"]
-MAIN_METHODS: tuple[Method, ...] = ("lasso", "ssl", "safe_ssl", "auto_ssl")
-BASELINES: tuple[Method, ...] = ("elastic_net", "refitted_lasso")
+if TYPE_CHECKING:
+    MethodName = str
+    HModelName = str
+else:
+    MethodName = Literal[*METHODS]
+    HModelName = Literal[*H_MODELS]
+
+_H_CHOICES = " or ".join(f'"{name}"' for name in H_MODELS)
 
 FEWEST_KEPT_LABELS = 30
 Seed = Annotated[StrictInt, Field(ge=0, lt=2**32)]
@@ -28,20 +34,20 @@ class SyntheticSettings(Settings):
 
 
 class ModelSettings(Settings):
-    methods: tuple[Method, ...] = Field(
-        MAIN_METHODS + BASELINES,
+    methods: tuple[MethodName, ...] = Field(
+        tuple(METHODS),
         description="Estimators to fit. The lasso is the yardstick and is always fitted.",
     )
-    h: Literal["forest", "additive", "pairwise"] = Field(
+    h: HModelName = Field(
         "forest",
-        description='Conditional-mean model of ssl and safe_ssl: "forest", "additive" or '
-        '"pairwise". auto_ssl builds its own.',
+        description=f"Conditional-mean model of ssl and safe_ssl: {_H_CHOICES}. auto_ssl builds "
+        "its own.",
     )
 
     @field_validator("methods")
     @classmethod
-    def _in_standard_order(cls, chosen: tuple[Method, ...]) -> tuple[Method, ...]:
-        return tuple(name for name in MAIN_METHODS + BASELINES if name in {"lasso", *chosen})
+    def _in_standard_order(cls, chosen: tuple[MethodName, ...]) -> tuple[MethodName, ...]:
+        return tuple(name for name in METHODS if name in {"lasso", *chosen})
 
 
 class EstimateSettings(Settings):

@@ -4,16 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ehrssl._reports.descriptives import GROUPS
-from ehrssl._reports.style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    WIDTH,
-    legend_above,
-    row_figure,
-    short_label,
-    styled,
-)
+from ehrssl._reports.style import WIDTH, legend_above, row_figure, short_label, styled
+from ehrssl._support.colors import BLUE, GREY, ORANGE
 
 
 @styled()

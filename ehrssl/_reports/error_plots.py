@@ -7,17 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ehrssl._reports.style import (
-    BLACK,
-    BLUE,
-    METHODS,
-    METRICS,
-    ORANGE,
-    WIDTH,
-    legend_above,
-    row_figure,
-    styled,
-)
+from ehrssl._reports.style import LOOKS, METRICS, WIDTH, legend_above, row_figure, styled
+from ehrssl._support.colors import BLACK, BLUE, ORANGE
 
 
 def _lines(axes: Axes, points: pd.DataFrame) -> None:
@@ -25,7 +16,7 @@ def _lines(axes: Axes, points: pd.DataFrame) -> None:
     sizes = sorted(points["n_unlabeled"].unique())
     methods = list(points["method"].unique())
     for index, method in enumerate(methods):
-        own, look = points[points["method"] == method].sort_values("n_unlabeled"), METHODS[method]
+        own, look = points[points["method"] == method].sort_values("n_unlabeled"), LOOKS[method]
         places = own["n_unlabeled"].map(sizes.index) + 0.05 * (index - (len(methods) - 1) / 2)
         axes.vlines(places, own["low"], own["high"], color=look.color, linewidth=1)
         axes.plot(
@@ -75,7 +66,7 @@ def changes(table: pd.DataFrame) -> Figure:
 def selection(shares: pd.DataFrame, methods: Sequence[str]) -> Figure:
     figure, axes = row_figure(shares["label"].tolist(), row_height=0.28)
     for index, method in enumerate(methods):
-        look = METHODS[method]
+        look = LOOKS[method]
         rows = np.arange(len(shares)) + 0.13 * (index - (len(methods) - 1) / 2)
         axes.plot(100 * shares[method], rows, look.marker, color=look.color, label=look.label)
     axes.set(xlim=(-2, 102), xlabel="Replicates in which the linear term was selected (%)")

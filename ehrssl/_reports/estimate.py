@@ -16,7 +16,7 @@ from ehrssl._reports.numbers import (
     with_range,
     with_unit,
 )
-from ehrssl._reports.style import METHODS
+from ehrssl._reports.style import LOOKS
 from ehrssl._workspace.study import StudyWorkspace
 
 _PER_UNIT = ("estimate", "debiased", "ci_low", "ci_high")
@@ -53,7 +53,7 @@ class EstimateReport:
         named = [f"{t.label} ({number(t.debiased, 2)})" for t in largest.itertuples()]
         result = (
             f"From {counted(self._n_labeled, 'patient')} with a value of {self._outcome} and "
-            f"{self._n_unlabeled:,} without, {METHODS[self._method].label} selects "
+            f"{self._n_unlabeled:,} without, {LOOKS[self._method].label} selects "
             f"{(terms['estimate'] != 0).sum():,} of {counted(len(terms), 'term')}. After adjusting "
             f"for the number of terms, {len(clear) or 'none'} {'is' if len(clear) < 2 else 'are'} "
             f"associated with the outcome at the {threshold * 100:.3g}% level."
@@ -75,7 +75,7 @@ class EstimateReport:
         if terms.empty:
             return self._show.note("No term was selected, so there is no forest plot.")
         caption = (
-            f"The leading {counted(len(terms), 'term')} of {METHODS[self._method].label}. Each is "
+            f"The leading {counted(len(terms), 'term')} of {LOOKS[self._method].label}. Each is "
             "the difference in the outcome per standard deviation of the term, with the others "
             "held fixed. The penalised estimate is shrunk towards 0; the interval belongs to the "
             "debiased one. The terms were picked for their size, so these single intervals "
@@ -102,7 +102,7 @@ class EstimateReport:
             }
         )
         caption = (
-            f"Differences in {self._outcome}, by {METHODS[self._method].label}. Squares and "
+            f"Differences in {self._outcome}, by {LOOKS[self._method].label}. Squares and "
             "products are of standardised variables, so a linear term is the slope for a patient "
             "who is average in all of them. The p-values are Holm-adjusted over all "
             f"{len(self._design.terms):,} terms; coefficients.csv has every one."
@@ -117,7 +117,7 @@ class EstimateReport:
         if chosen.empty:
             return self._show.note("No estimator selected any term.")
         names = self._terms["lasso"].loc[chosen, ["term", "label"]]
-        shown = estimates.loc[chosen].map(_two_digits).rename(columns=lambda m: METHODS[m].label)
+        shown = estimates.loc[chosen].map(_two_digits).rename(columns=lambda m: LOOKS[m].label)
         shown.insert(0, "Term", names["label"])
         caption = (
             "Penalised estimates per standard deviation, by estimator; 0 means not selected. "
@@ -156,7 +156,7 @@ class EstimateReport:
         table["relative_interval_length"] = table["method"].map(self._relative_length)
         shown = pd.DataFrame(
             {
-                "Estimator": [METHODS[method].label for method in table["method"]],
+                "Estimator": [LOOKS[method].label for method in table["method"]],
                 "Terms selected": table["selected"].map("{:,}".format),
                 "Penalty": table["alpha"].map(_two_digits),
                 "σ": table["sigma"].map(number),
@@ -214,7 +214,7 @@ class EstimateReport:
         if self._method == "lasso" or not self._n_unlabeled:
             return text
         length = self._relative_length(self._method)
-        return f"{text} {estimate_text.precision(length, METHODS[self._method].label)}"
+        return f"{text} {estimate_text.precision(length, LOOKS[self._method].label)}"
 
     def _relative_length(self, method: str) -> float:
         return (self._terms[method]["std_error"] / self._terms["lasso"]["std_error"]).median()

@@ -4,16 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ehrssl._reports.style import (
-    BLACK,
-    BLUE,
-    GREY,
-    ORANGE,
-    legend_above,
-    row_figure,
-    short_label,
-    styled,
-)
+from ehrssl._reports.style import legend_above, row_figure, short_label, styled
+from ehrssl._support.colors import BLACK, BLUE, GREY, ORANGE
 
 
 @styled()

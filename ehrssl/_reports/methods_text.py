@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ehrssl import __version__
+from ehrssl._config.methods import BASELINES, H_MODELS, METHODS
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._reports.numbers import counted, listed, with_unit
 from ehrssl._workspace.study import StudyWorkspace
@@ -31,23 +32,6 @@ _CHALLENGE_WINDOWS = {
     "stay": "the first 48 hours of the stay",
     "last_24h": "hours 24 to 48 of the stay",
 }
-_H_MODELS = {
-    "forest": "a random forest",
-    "additive": "a sparse additive model",
-    "pairwise": "a pairwise interaction model",
-}
-_ESTIMATORS = {
-    "lasso": "the lasso (Tibshirani, 1996)",
-    "ssl": "the semi-supervised lasso (SSL; Deng et al., 2024)",
-    "safe_ssl": "the safe semi-supervised lasso (Safe SSL; Deng et al., 2024)",
-    "auto_ssl": "Auto SSL",
-}
-_BASELINES = {"elastic_net": "the elastic net", "refitted_lasso": "a pruned and refitted lasso"}
-_AUTO = (
-    "Auto SSL is this software's own extension and has not been peer reviewed: it stacks several "
-    "conditional-mean models, and cross-validates the weight of the correction, the penalty (which "
-    "may include a ridge term) and whether to prune and refit."
-)
 
 
 @dataclass(frozen=True)
@@ -127,15 +111,15 @@ def _design(workspace: StudyWorkspace) -> list[str]:
 
 def _estimate(workspace: StudyWorkspace) -> list[str]:
     model, settings = workspace.study.model, workspace.study.estimate
-    estimators = [_ESTIMATORS[method] for method in model.methods if method in _ESTIMATORS]
-    sentences = [f"It was fitted by {listed(estimators)}, with cross-validated penalties."]
-    if {"ssl", "safe_ssl"} & set(model.methods):
+    methods = [METHODS[name] for name in model.methods if METHODS[name].role == "main"]
+    phrases = listed([method.phrase for method in methods])
+    sentences = [f"It was fitted by {phrases}, with cross-validated penalties."]
+    if any(method.uses_study_h for method in methods):
         sentences.append(
-            f"The conditional mean of Deng et al. was {_H_MODELS[model.h]} on the linear terms, "
-            "cross-fitted in two folds."
+            f"The conditional mean of Deng et al. was {H_MODELS[model.h].phrase} on the linear "
+            "terms, cross-fitted in two folds."
         )
-    if "auto_ssl" in model.methods:
-        sentences.append(_AUTO)
+    sentences += [method.sentence for method in methods if method.sentence]
     (result,) = workspace.results(workspace.estimate_batch(), locally=True)
     if result["weighted"]:
         sentences.append(
@@ -153,13 +137,15 @@ def _experiment(workspace: StudyWorkspace) -> list[str]:
     replicates, sizes = workspace.study.experiment.replicates, workspace.sizes
     if not replicates:
         return []
-    baselines = [_BASELINES[name] for name in workspace.study.model.methods if name in _BASELINES]
+    methods = [METHODS[name] for name in workspace.study.model.methods if name in BASELINES]
+    baselines = [method.phrase for method in methods]
     return [
         f"The estimators{' and ' + listed(baselines) if baselines else ''} were compared, "
         f"unweighted, in {counted(replicates, 'replicate')} that each kept {sizes.n:,} labels and "
         f"masked {listed([f'{size:,}' for size in sizes.unlabeled])} more. Coefficient errors were "
         "measured against the lasso on all labelled patients, and prediction errors on the "
-        f"{sizes.held_out:,} labelled patients not drawn."
+        f"{sizes.held_out:,} labelled patients not drawn.",
+        *(method.sentence for method in methods if method.sentence),
     ]
 
 
@@ -179,7 +165,7 @@ def simulation_front_matter(plan: SimulationPlan, warnings: Sequence[str]) -> Fr
     if "coverage" in plan.parts:
         sentences.append(f"Intervals were assessed at (n, p, N) = {plan.coverage_size}.")
     if {"errors", "coverage"} & set(plan.parts):
-        sentences.append(_AUTO)
+        sentences.append(METHODS["auto_ssl"].sentence)
     sentences.append(f"The analysis used ehrssl {__version__} with seed {plan.seed}.")
     return FrontMatter(
         title="The simulation study of Deng, Ning, Zhao and Zhang",

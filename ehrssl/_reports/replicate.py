@@ -4,7 +4,7 @@ import pandas as pd
 
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import counted, listed, number
-from ehrssl._reports.style import METHODS
+from ehrssl._reports.style import LOOKS
 from ehrssl._workspace.simulation import SimulationWorkspace
 from ehrssl._workspace.study import StudyWorkspace
 
@@ -55,7 +55,7 @@ class ReplicateReport:
         rows = self._rows[self._rows["n_unlabeled"] == size]
         errors = rows.pivot(index="replicate", columns="method", values="l2_error_squared")
         errors = errors[rows["method"].unique()].rename_axis(columns=None)
-        shown = errors.map(number).rename(columns=lambda method: METHODS[method].label)
+        shown = errors.map(number).rename(columns=lambda method: LOOKS[method].label)
         caption = (
             f"Squared L2 error of each replicate at N = {size:,}. Along a row, all methods saw the "
             "same patients; lower is better."

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ehrssl._config.study import BASELINES
+from ehrssl._config.methods import BASELINES
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.numbers import MISSING, counted, fixed, percent, with_error
 from ehrssl._reports.replicate import simulation_rows
-from ehrssl._reports.style import METHODS, METRICS
+from ehrssl._reports.style import LOOKS, METRICS
 from ehrssl._workspace.simulation import SimulationWorkspace
 
 _SIZE = ["n_labeled", "n_features"]
@@ -51,7 +51,7 @@ class SimulationReport:
             changes = change_table(rows, "dantzig", ["model"], _ERRORS[:1])
             for model, own in changes.query("method in ('ssl12', 'auto_ssl')").groupby("model"):
                 results = [
-                    f"{METHODS[row.method].label} is {verdict(row.change, row.low, row.high)}"
+                    f"{LOOKS[row.method].label} is {verdict(row.change, row.low, row.high)}"
                     for row in own.itertuples()
                 ]
                 sentences.append(f"Model {model}: {'; '.join(results)}.")
@@ -201,7 +201,7 @@ def _names(means: pd.DataFrame) -> dict[tuple[str, str], list[str]]:
     models = means["model"].astype(str)
     return {
         ("", "Model"): list(models.mask(models.duplicated(), "")),
-        ("", "Method"): [METHODS[method].label for method in means["method"]],
+        ("", "Method"): [LOOKS[method].label for method in means["method"]],
     }
 
 

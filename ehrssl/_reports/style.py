@@ -1,35 +1,23 @@
-"""One look for all figures, in the colour-blind-safe palette of Okabe and Ito."""
+"""One look for all figures."""
 
 import io
 import re
 import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ehrssl._config.methods import METHODS
+from ehrssl._support.colors import GREEN, GREY, ORANGE, PURPLE, RED, SKY, Look
+
 WIDTH = 8.0
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-SKY, PURPLE, BLACK, GREY = "#56B4E9", "#CC79A7", "#222222", "#888888"
 
-
-class Look(NamedTuple):
-    label: str
-    color: str
-    marker: str
-    line: str = "-"
-
-
-METHODS = {
-    "lasso": Look("Lasso", BLACK, "o", "--"),
-    "ssl": Look("SSL", ORANGE, "s"),
-    "safe_ssl": Look("Safe SSL", GREEN, "^"),
-    "auto_ssl": Look("Auto SSL", BLUE, "D"),
-    "elastic_net": Look("Elastic net", PURPLE, "v", ":"),
-    "refitted_lasso": Look("Refitted lasso", RED, "P", ":"),
+# The methods of a study, and those that only the simulations fit.
+LOOKS = {name: method.look for name, method in METHODS.items()} | {
     "dantzig": Look("Dantzig", GREY, "o", "--"),
     "u_dantzig": Look("U-Dantzig", GREY, "x", ":"),
     "transductive": Look("Transductive", GREY, "+", ":"),

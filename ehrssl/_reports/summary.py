@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ehrssl._config.study import BASELINES, MAIN_METHODS
+from ehrssl._config.methods import BASELINES, MAIN_METHODS
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import counted, fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
-from ehrssl._reports.style import METHODS, METRICS
+from ehrssl._reports.style import LOOKS, METRICS
 from ehrssl._workspace.study import StudyWorkspace
 
 _COLUMNS = [
@@ -142,7 +142,7 @@ class SummaryReport:
     def model_sizes(self) -> Exhibit:
         """How many terms each method kept, and what Auto SSL chose."""
         sizes = self._largest["selected"].map(len).groupby(self._largest["method"]).median()
-        kept = "; ".join(f"{METHODS[method].label} {sizes[method]:g}" for method in self._methods)
+        kept = "; ".join(f"{LOOKS[method].label} {sizes[method]:g}" for method in self._methods)
         text = (
             f"Median number of terms selected at the largest N: {kept}. The lasso on all labelled "
             f"patients, which stands in for the truth, has {np.count_nonzero(self._reference):,}."
@@ -165,7 +165,7 @@ class SummaryReport:
         for method in methods:
             low, high = changes.loc[(size, "l2_error_squared", method), ["low", "high"]]
             outcome = "better than" if high < 0 else "worse than" if low > 0 else _UNDECIDED
-            by_outcome[outcome].append(METHODS[method].label)
+            by_outcome[outcome].append(LOOKS[method].label)
         results = [
             f"{listed(labels)} {'was' if len(labels) == 1 else 'were'} {outcome} the lasso"
             for outcome, labels in sorted(by_outcome.items())
@@ -180,12 +180,12 @@ class SummaryReport:
         rows = changes[changes["method"] == method].set_index("measure")
         l2, l1, mse = (verdict(*rows.loc[name, ["change", "low", "high"]]) for name in METRICS)
         return (
-            f"{METHODS[method].label} against the {METHODS[against].label.lower()}: the squared L2 "
+            f"{LOOKS[method].label} against the {LOOKS[against].label.lower()}: the squared L2 "
             f"error is {l2}, the L1 error {l1} and the test MSE {mse}."
         )
 
 
 def _names(rows: pd.DataFrame) -> pd.DataFrame:
     sizes = rows["n_unlabeled"].map("{:,}".format)
-    labels = rows["method"].map(lambda method: METHODS[method].label)
+    labels = rows["method"].map(lambda method: LOOKS[method].label)
     return pd.DataFrame({"N": sizes.mask(sizes.duplicated(), ""), "Method": labels})

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ehrssl._cache.result_store import perform
+from ehrssl._config.methods import estimators_of
 from ehrssl._reports.methods_text import study_front_matter
 from ehrssl._reports.pages import STUDY_PAGES
 from ehrssl._run.run import Built, Report, RunOptions, update_report
@@ -58,8 +59,9 @@ def _warm_up(workspace: StudyWorkspace) -> None:
     from ehrssl._tasks.masking import run_replicate
 
     model = workspace.study.model
+    estimators = estimators_of(model.methods, model.h)
     rng = np.random.default_rng(0)
     base = rng.normal(size=(100, 3))
     factors = np.array([[0, -1], [1, -1], [2, -1], [0, 1]])
     arrays = DesignArrays(base, factors, np.zeros(4), np.ones(4), base[:, 0] + rng.normal(size=100))
-    perform(run_replicate, (arrays, np.zeros(4)), 1, 0, 50, [40], model.methods, model.h)
+    perform(run_replicate, (arrays, np.zeros(4)), 1, 0, 50, [40], estimators)

@@ -38,14 +38,3 @@ class DesignArrays:
             running.update(f"{array.dtype}{array.shape}".encode())
             running.update(array.data)
         return running.hexdigest()
-
-
-def conditional_mean_model(name: str) -> Any:
-    """The estimators' `h` for a study file's name of it. None stands for the forest."""
-    import sslmethods
-
-    if name == "additive":
-        return sslmethods.SparseAdditiveRegressor()
-    if name == "pairwise":
-        return sslmethods.PairwiseInteractionRegressor()
-    return None

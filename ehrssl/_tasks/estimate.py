@@ -1,33 +1,22 @@
 """The fits behind the estimate report: all labelled patients and all truly unlabelled ones."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import sslmethods
-from ehrssl._tasks.arrays import DesignArrays, conditional_mean_model
+from ehrssl._tasks.arrays import DesignArrays
+from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
 
 _FEWEST_UNLABELED_FOR_SHIFT = 20
-_DIAGNOSTICS = (
-    "alpha",
-    "sigma",
-    "phi",
-    "h_r2",
-    "uses_unlabeled",
-    "correction_weight",
-    "pruned",
-    "ridge",
-    "cv_gain",
-)
 
 
 def estimate(
     arrays: DesignArrays,
     seed: int,
-    methods: Sequence[str],
-    h: str,
+    estimators: Mapping[str, Estimator],
     weighted: bool,
     level: float,
     stability_draws: int,
@@ -43,9 +32,16 @@ def estimate(
             stacklevel=1,
         )
     propensity = shift.propensity if weighted and shift else None
-    fits = _fit(arrays, seed, methods, h, propensity)
+    fits = fit_estimators(
+        estimators,
+        arrays.features(),
+        arrays.y,
+        h_features=arrays.base_columns,
+        seed=seed,
+        propensity=propensity,
+    )
     return {
-        "fits": {method: _describe(fits[method], level) for method in methods},
+        "fits": {method: _describe(fit, level) for method, fit in fits.items()},
         "weighted": propensity is not None,
         "stability": _stability(arrays, fits["lasso"].alpha_, propensity, stability_draws, seed),
         "shift": shift
@@ -57,34 +53,13 @@ def estimate(
     }
 
 
-def _fit(
-    arrays: DesignArrays, seed: int, methods: Sequence[str], h: str, propensity: np.ndarray | None
-) -> dict[str, Any]:
-    def fitted(estimator: Any) -> Any:
-        return estimator.fit(arrays.features(), arrays.y, propensity=propensity)
-
-    common: dict[str, Any] = {"h_features": arrays.base_columns, "random_state": seed}
-    if {"ssl", "safe_ssl"} & set(methods):
-        safe = fitted(sslmethods.SafeSemiSupervisedLasso(h=conditional_mean_model(h), **common))
-        fits = {"lasso": safe.supervised_, "ssl": safe.initial_, "safe_ssl": safe}
-    else:
-        fits = {"lasso": fitted(sslmethods.SupervisedLasso(random_state=seed))}
-    if "auto_ssl" in methods:
-        fits["auto_ssl"] = fitted(sslmethods.AutoSemiSupervisedLasso(**common))
-    return fits
-
-
 def _describe(fit: Any, level: float) -> dict[str, Any]:
     summary = fit.summary(level=level)
     return {
         "terms": {column: summary[column].tolist() for column in summary.columns},
         "intercept": float(fit.intercept_),
         "h_weights": {name: float(w) for name, w in getattr(fit, "h_weights_", {}).items()},
-        "diagnostics": {
-            name: float(getattr(fit, f"{name}_"))
-            for name in _DIAGNOSTICS
-            if hasattr(fit, f"{name}_")
-        },
+        "diagnostics": diagnostics(fit),
     }
 
 

@@ -1,6 +1,6 @@
 """One replicate of the masking experiment: draw patients, fit, and score the fits."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -9,14 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sslmethods
-from ehrssl._tasks.arrays import DesignArrays, conditional_mean_model
-
-_SUPERVISED = {
-    "lasso": sslmethods.SupervisedLasso,
-    "elastic_net": sslmethods.SupervisedElasticNet,
-    "refitted_lasso": sslmethods.RefittedLasso,
-}
-_DETAILS = ("alpha", "sigma", "phi", "h_r2", "correction_weight", "pruned", "uses_unlabeled")
+from ehrssl._tasks.arrays import DesignArrays
+from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
 
 
 @dataclass(frozen=True)
@@ -41,8 +35,7 @@ def run_replicate(
     seed: int,
     n: int,
     unlabeled_sizes: Sequence[int],
-    methods: Sequence[str],
-    h: str,
+    estimators: Mapping[str, Estimator],
 ) -> list[dict[str, Any]]:
     """A row per method and number of masked patients. Patients not drawn are the test set."""
     labeled, reference = shared
@@ -55,13 +48,12 @@ def run_replicate(
         X[drawn],
         masked_y,
         unlabeled_sizes,
-        methods=methods,
-        h=conditional_mean_model(h),
+        estimators=estimators,
         h_features=labeled.base_columns,
         seed=int(rng.integers(2**31)),
     )
     test_X, rows = X[held_out], []
-    for size, method in product(unlabeled_sizes, methods):
+    for size, method in product(unlabeled_sizes, estimators):
         fit = fits[method, size]
         error = fit.coef - reference
         residual = labeled.y[held_out] - test_X @ fit.coef - fit.intercept
@@ -86,34 +78,27 @@ def fit_replicate(
     y: NDArray[np.float64],
     unlabeled_sizes: Sequence[int],
     *,
-    methods: Collection[str],
-    h: Any,
+    estimators: Mapping[str, Estimator],
     h_features: Any,
     seed: int,
 ) -> dict[tuple[str, int], LinearFit]:
     """Fit each method on the labelled rows, which come first, and the next N for each size N."""
     n = int(np.count_nonzero(~np.isnan(y)))
-    fits = {
-        method: estimator(random_state=seed).fit(X[:n], y[:n])
-        for method, estimator in _SUPERVISED.items()
-        if method in methods
+
+    def fit(rows: int, *, semi_supervised: bool) -> dict[str, LinearFit]:
+        chosen = {name: e for name, e in estimators.items() if e.uses_unlabeled == semi_supervised}
+        fits = fit_estimators(chosen, X[:rows], y[:rows], h_features=h_features, seed=seed)
+        return {name: _linear_fit(fits[name], X, chosen[name]) for name in chosen}
+
+    supervised = fit(n, semi_supervised=False)
+    return {
+        (name, size): result
+        for size in unlabeled_sizes
+        for name, result in (supervised | fit(n + size, semi_supervised=True)).items()
     }
-    results: dict[tuple[str, int], LinearFit] = {}
-    for size in unlabeled_sizes:
-        rows = slice(n + size)
-        if "ssl" in methods or "safe_ssl" in methods:
-            safe = sslmethods.SafeSemiSupervisedLasso(h=h, h_features=h_features, random_state=seed)
-            fits["safe_ssl"] = safe.fit(X[rows], y[rows])
-            fits["ssl"] = safe.initial_
-        if "auto_ssl" in methods:
-            auto = sslmethods.AutoSemiSupervisedLasso(h_features=h_features, random_state=seed)
-            fits["auto_ssl"] = auto.fit(X[rows], y[rows])
-        results |= {(method, size): _linear_fit(fits[method]) for method in methods}
-    return results
 
 
-def _linear_fit(fit: Any) -> LinearFit:
-    details = {
-        name: float(getattr(fit, f"{name}_")) for name in _DETAILS if hasattr(fit, f"{name}_")
-    }
-    return LinearFit(fit.coef_, fit.intercept_, details)
+def _linear_fit(fit: Any, X: sslmethods.ProductFeatures, estimator: Estimator) -> LinearFit:
+    coef = np.zeros(X.shape[1])
+    coef[X.factors[:, 1] < 0 if estimator.linear_terms_only else slice(None)] = fit.coef_
+    return LinearFit(coef, fit.intercept_, diagnostics(fit))

@@ -16,8 +16,9 @@ from ehrssl._cache.keys import (
     library_versions,
 )
 from ehrssl._cache.result_store import Batch
+from ehrssl._config.methods import MAIN_METHODS, estimators_of
 from ehrssl._config.sizes import FEWEST_LABELS, Sizes, experiment_sizes
-from ehrssl._config.study import MAIN_METHODS, Study, load_study
+from ehrssl._config.study import Study, load_study
 from ehrssl._support.console import say
 from ehrssl._workspace.base import Workspace, read_run_file, replicate_range, work_folder
 
@@ -158,8 +159,7 @@ class StudyWorkspace(Workspace):
         model, settings = self.study.model, self.study.estimate
         arguments = (
             self.study.seed,
-            [method for method in model.methods if method in MAIN_METHODS],
-            model.h,
+            estimators_of([name for name in model.methods if name in MAIN_METHODS], model.h),
             settings.weighting == "inverse_propensity",
             settings.level,
             settings.stability_draws,
@@ -178,7 +178,8 @@ class StudyWorkspace(Workspace):
         from ehrssl._tasks.masking import run_replicate
 
         labeled, model = self._arrays.labeled_only(), self.study.model
-        arguments = (self.study.seed, self.sizes.n, self.sizes.unlabeled, model.methods, model.h)
+        estimators = estimators_of(model.methods, model.h)
+        arguments = (self.study.seed, self.sizes.n, self.sizes.unlabeled, estimators)
         store = self._store("replicates", labeled.digest(), arguments)
         replicates = replicate_range(first, last, self.study.experiment.replicates)
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.linear_model import Ridge
 
 import sslmethods as ssl
+from ehrssl._config.methods import METHODS, estimators_of
+from ehrssl._tasks.estimators import Estimator, fit_estimators
 from ehrssl._tasks.masking import fit_replicate
 from ehrssl._tasks.simulation import estimation_errors, interval_coverage
 
@@ -14,9 +15,16 @@ from ehrssl._tasks.simulation import estimation_errors, interval_coverage
 def test_a_replicate_gives_each_size_its_own_rows():
     data = ssl.make_simulation(1, 60, 120, 10, random_state=0)
     X = ssl.ProductFeatures(data.X, [(j, -1) for j in range(10)])
-    settings = {"h": Ridge(), "h_features": range(6)}
+    settings = {"h": ssl.SparseAdditiveRegressor(), "h_features": range(6)}
     methods = ["lasso", "ssl", "safe_ssl"]
-    fits = fit_replicate(X, data.y, [40, 120], methods=methods, seed=3, **settings)
+    fits = fit_replicate(
+        X,
+        data.y,
+        [40, 120],
+        estimators=estimators_of(methods, "additive"),
+        h_features=range(6),
+        seed=3,
+    )
     estimators = [
         ssl.SupervisedLasso(),
         ssl.SemiSupervisedLasso(**settings),
@@ -27,6 +35,40 @@ def test_a_replicate_gives_each_size_its_own_rows():
             estimator.set_params(random_state=3).fit(data.X[: 60 + size], data.y[: 60 + size])
             assert_allclose(fits[method, size].coef, estimator.coef_, atol=1e-9)
             assert fits[method, size].intercept == pytest.approx(estimator.intercept_)
+
+
+@pytest.fixture(scope="module")
+def products():
+    data = ssl.make_simulation(2, 60, 40, 10, random_state=0)
+    return ssl.ProductFeatures(data.X, [*((j, -1) for j in range(10)), (0, 1), (2, 2)]), data.y
+
+
+def test_a_fit_taken_from_the_safe_lasso_is_the_one_made_alone(products):
+    estimators = estimators_of(["lasso", "ssl", "safe_ssl"], "additive")
+    estimators["firm"] = Estimator("SupervisedLasso", {"alpha": 2.0})
+    settings = {"h_features": range(10), "seed": 1, "propensity": np.linspace(0.4, 0.8, 100)}
+    together = fit_estimators(estimators, *products, **settings)
+    assert together["lasso"] is together["safe_ssl"].supervised_
+    assert together["ssl"] is together["safe_ssl"].initial_
+    for name, estimator in estimators.items():
+        alone = fit_estimators({name: estimator}, *products, **settings)[name]
+        pd.testing.assert_frame_equal(together[name].summary(), alone.summary())
+
+
+def test_a_baseline_can_be_kept_to_the_linear_terms(products):
+    X, y = products
+    estimators = {"main": Estimator("SupervisedElasticNet", linear_terms_only=True)}
+    fit = fit_replicate(X, y, [40], estimators=estimators, h_features=None, seed=1)["main", 40]
+    expected = ssl.SupervisedElasticNet(random_state=1).fit(X.base[:60], y[:60]).coef_
+    assert expected.any()
+    assert_allclose(fit.coef, [*expected, 0, 0])
+
+
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_a_record_says_truly_whether_its_estimator_reads_unlabelled_rows(method):
+    model = estimators_of([method.name], "forest")[method.name].build()
+    assert method.estimator.uses_unlabeled == ("h_features" in model.get_params())
+    assert method.role == "baseline" or not method.estimator.linear_terms_only
 
 
 def test_simulated_errors_are_on_the_original_scale():

@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.linear_model import Lasso
 
 import ehrssl
 import etl
+from ehrssl._config.methods import METHODS
 from ehrssl._tasks.masking import run_replicate
 from sslmethods import SupervisedLasso
 
@@ -44,6 +46,16 @@ def test_a_setting_invalidates_just_what_depends_on_it(project, old, new, recomp
     before = stores()
     edit("study.toml", old, new)
     assert {name for name, folder in stores().items() if folder != before[name]} == recomputed
+
+
+def test_a_method_is_refitted_for_its_parameters_and_not_for_its_words(project, monkeypatch):
+    before, ssl = stores(), METHODS["ssl"]
+    look = ssl.look._replace(label="New", color="red")
+    monkeypatch.setitem(METHODS, "ssl", replace(ssl, look=look, phrase="new", sentence="New."))
+    assert stores() == before
+    estimator = ssl.estimator._replace(parameters={"n_folds": 3})
+    monkeypatch.setitem(METHODS, "ssl", replace(ssl, estimator=estimator))
+    assert not set(stores().values()) & set(before.values())
 
 
 def test_changed_data_invalidates_the_fits(project, make_patients):
