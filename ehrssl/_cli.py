@@ -23,7 +23,6 @@ app = typer.Typer(
 )
 
 _INPUT = "A study file, the name of a shipped study, an extract folder or one table."
-_KEPT = "Any previous report is unchanged, and the next run resumes from the finished fits."
 
 
 def _folder(help: str) -> Any:
@@ -254,12 +253,12 @@ def main() -> None:
     try:
         app(prog_name="ehrssl")
     except RunError as error:
-        _fail(f"{error}\n{_KEPT}", 1)
+        _fail(f"{error}\n{error.advice}", 1)
     except (PermissionError, NotADirectoryError, IsADirectoryError, FileExistsError) as error:
         _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        _fail(f"{'The disk is full: ' if full else ''}{error}\n{_KEPT}", 1)
+        _fail(f"{'The disk is full: ' if full else ''}{error}\n{RunError.advice}", 1)
     except Exception as error:
         from etl import InputError
 

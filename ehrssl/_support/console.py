@@ -12,6 +12,8 @@ _LOG_INTERVAL_SECONDS = 20
 class RunError(Exception):
     """A failure that is not the user's mistake; for those there is `etl.InputError`."""
 
+    advice = "Any previous report is unchanged, and the next run resumes from the finished fits."
+
 
 def say(message: str) -> None:
     from tqdm import tqdm  # late, to keep `--help` quick
