@@ -18,7 +18,16 @@ _FORMAT = 1
 _SOURCE_SUFFIXES = {".py", ".sql", ".toml", ".csv", ".json", ".jinja", ".css"}
 _MOST_FILES_LISTED = 20
 
-ETL_LIBRARIES = ("duckdb", "polars", "numpy")
+ETL_LIBRARIES = (
+    "duckdb",
+    "polars",
+    "numpy",
+    "numba",
+    "isal",
+    "pyarrow",
+    "pyreadstat",
+    "python-calamine",
+)
 FIT_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba")
 REPORT_LIBRARIES = ("pandas", "matplotlib", "papermill", "nbconvert")
 

@@ -24,7 +24,7 @@ from ehrssl._run.publish import current_manifest, publish
 from ehrssl._support.console import say
 from ehrssl._support.files import is_intact, read_json, sha256, write_json
 from ehrssl._support.paths import shipped
-from ehrssl._workspace.base import LOGS, RUN_FILE, Workspace
+from ehrssl._workspace.base import FINISHED, LOGS, RUN_FILE, RUNNING, Workspace
 from etl import InputError
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Report:
     # The notebooks' parameter that names the settings.
     parameter: str
     replicates: int
+    synthetic: bool
     # Fingerprints of the input files. Called once the work folder is reserved.
     inputs: Callable[[], list[dict[str, Any]]]
     # Executes the pages, which write into the given folder.
@@ -72,9 +73,9 @@ def update_report(workspace: Workspace, report: Report, options: RunOptions) -> 
     _check_folders(work, out)
     notebooks = _find_notebooks(sorted(page.name for page in report.pages), options.notebooks)
     with workspace.reserved():
-        manifest = _manifest(workspace, notebooks, report.inputs())
+        manifest = _manifest(workspace, report, notebooks)
         previous = current_manifest(out, manifest["key"])
-        finished = read_json(work / ".finished.json", _FORMAT)
+        finished = read_json(work / FINISHED, _FORMAT)
         if (
             previous
             and finished.get("key") == manifest["key"]
@@ -88,9 +89,7 @@ def update_report(workspace: Workspace, report: Report, options: RunOptions) -> 
             connect(workspace.scheduler).close()
         work_files = _build_and_publish(workspace, report, options, notebooks, manifest)
         hashes = {path.relative_to(work).as_posix(): sha256(path) for path in work_files}
-        write_json(
-            work / ".finished.json", {"format": _FORMAT, "key": manifest["key"], "files": hashes}
-        )
+        write_json(work / FINISHED, {"format": _FORMAT, "key": manifest["key"], "files": hashes})
     return out / "index.html"
 
 
@@ -106,7 +105,7 @@ def _build_and_publish(
     from ehrssl._reports.html import write_pages
     from ehrssl._run.schedule import Schedule
 
-    running = workspace.work / ".running"
+    running = workspace.work / RUNNING
     for leftover in (running, workspace.work / LOGS):
         shutil.rmtree(leftover, ignore_errors=True)
     running.mkdir(exist_ok=True)
@@ -149,13 +148,14 @@ def _find_notebooks(names: Iterable[str], own: Path | None) -> dict[str, Path]:
 
 
 def _manifest(
-    workspace: Workspace, notebooks: Mapping[str, Path], inputs: list[dict[str, Any]]
+    workspace: Workspace, report: Report, notebooks: Mapping[str, Path]
 ) -> dict[str, Any]:
     settings = workspace.settings
     manifest = {
         "seed": settings.seed,
         "settings": _without_paths(settings.model_dump(mode="json", exclude={"input"})),
-        "inputs": inputs,
+        "inputs": report.inputs(),
+        "synthetic": report.synthetic,
         "versions": {
             "ehrssl": __version__,
             "python": platform.python_version(),

@@ -20,6 +20,7 @@ def run_simulation(workspace: SimulationWorkspace, options: RunOptions) -> Path:
         pages=SIMULATION_PAGES,
         parameter="plan",
         replicates=workspace.plan.replicates,
+        synthetic=True,
         inputs=list,
         build=partial(_build, workspace),
     )
@@ -29,7 +30,7 @@ def run_simulation(workspace: SimulationWorkspace, options: RunOptions) -> Path:
 def _build(workspace: SimulationWorkspace, schedule: "Schedule", draft: Path) -> Built:
     schedule.run(SIMULATION_PAGES, {"replicates": workspace.replicate_batch()}, _warm_up)
     front = simulation_front_matter(workspace.plan, schedule.warnings)
-    return Built(front, {"synthetic": True}, work_files=[])
+    return Built(front, facts={}, work_files=[])
 
 
 def _warm_up() -> None:

@@ -24,6 +24,7 @@ def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
         pages=STUDY_PAGES,
         parameter="study",
         replicates=workspace.study.experiment.replicates,
+        synthetic=workspace.synthetic,
         inputs=lambda: workspace.fingerprints,
         build=partial(_build, workspace),
     )
@@ -33,7 +34,7 @@ def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
 def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Built:
     cohort = workspace.cohort
     schedule.warn(cohort.warnings)
-    facts: dict[str, Any] = {"source": cohort.source, "synthetic": cohort.synthetic}
+    facts: dict[str, Any] = {"source": cohort.source}
     stages, batches = [workspace.stages["cohort"]], {}
     if workspace.why_no_fit:
         say(workspace.why_no_fit)

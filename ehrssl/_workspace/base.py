@@ -18,13 +18,18 @@ from ehrssl._cache.result_store import Batch, Store, compute_here
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._config.study import Study
 from ehrssl._support.console import RunError, progress_bar
-from ehrssl._support.files import locked, read_json, write_atomically, write_json
+from ehrssl._support.files import locked, read_json, write_json
 from ehrssl._support.paths import project_folder
+from ehrssl._workspace.gitignore import ignore_in_git
 
 RUN_FILE = "run.json"
 """What a run passes to its notebooks in place of a study file: its settings, options included."""
 _RUN_FORMAT = 1
 LOGS = "notebook-logs"
+RUNNING = ".running"
+FINISHED = ".finished.json"
+_LOCK = ".lock"
+_KEY_LENGTH = 20
 _FIT_CODE = ("ehrssl._tasks", "sslmethods")
 
 
@@ -41,10 +46,8 @@ class Workspace:
     @contextmanager
     def reserved(self) -> Iterator[None]:
         """Keep other runs out of the work folder."""
-        is_new = not self.work.exists()
-        with locked(self.work / ".lock"):
-            if is_new:
-                write_atomically(self.work / ".gitignore", "# Patient-level work files.\n*\n")
+        with locked(self.work / _LOCK):
+            ignore_in_git(self.work, self._ignored_files(), ours=[_LOCK])
             yield
 
     def results(self, batch: Batch, *, locally: bool = False) -> list[Any]:
@@ -70,9 +73,14 @@ class Workspace:
     def settings(self) -> Study | SimulationPlan:
         raise NotImplementedError
 
+    def _ignored_files(self) -> list[str]:
+        """Git's patterns for what is written to the work folder, too narrow to hide other files."""
+        stores = "*/" + "[0-9a-f]" * _KEY_LENGTH + "/"
+        return [f"/{name}" for name in (_LOCK, FINISHED, f"{RUNNING}/", f"{LOGS}/", stores)]
+
     def _store(self, kind: str, *depends_on: Any) -> Store:
         key = digest(code_digest(*_FIT_CODE), library_versions(*FIT_LIBRARIES), *depends_on)
-        return Store(self.work / kind / key[:20], _FIT_CODE)
+        return Store(self.work / kind / key[:_KEY_LENGTH], _FIT_CODE)
 
 
 def work_folder(given: str | Path | None, name: str) -> Path:

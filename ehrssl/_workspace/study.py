@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ehrssl._tasks.arrays import DesignArrays
 
 _COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
+_INPUT_HASHES = ".inputs.json"
 
 
 @dataclass(kw_only=True, repr=False)
@@ -38,13 +39,18 @@ class StudyWorkspace(Workspace):
         return self.study
 
     @cached_property
-    def input_files(self) -> list[Path]:
-        """The files that will be read, found without any long work; none for synthetic data."""
+    def _extract(self) -> "etl.Extract | None":
+        """What the input holds; None if the study makes up its data."""
         if self.study.input is None:
-            return []
+            return None
         extract = etl.inspect_extract(self.study.input, self.study.cohort)
         extract.check()
-        files = list(extract.files)
+        return extract
+
+    @cached_property
+    def input_files(self) -> list[Path]:
+        """The files that will be read, found without any long work; none for synthetic data."""
+        files = list(self._extract.files) if self._extract else []
         ours = {self.work.resolve() / name for name in _COHORT_FILES}
         if len(files) == 1 and files[0].resolve() in ours:
             raise etl.InputError(
@@ -56,7 +62,19 @@ class StudyWorkspace(Workspace):
     @cached_property
     def fingerprints(self) -> list[dict[str, Any]]:
         root = self.study.input or self.work
-        return fingerprint_inputs(self.input_files, root, self.work / ".inputs.json")
+        return fingerprint_inputs(self.input_files, root, self.work / _INPUT_HASHES)
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the patients are made up, known without building the cohort."""
+        return self._extract is None or self._extract.synthetic
+
+    def _ignored_files(self) -> list[str]:
+        names = [*_COHORT_FILES, _INPUT_HASHES, ".cohort.*"]
+        names += ["design/design.npz", "design/design.json", "design/.design.*"]
+        if self.study.synthetic:
+            names.append("extract/")
+        return super()._ignored_files() + [f"/{name}" for name in names]
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
@@ -74,7 +92,7 @@ class StudyWorkspace(Workspace):
             settings = self.study.model_dump(
                 mode="json", include={"cohort", "synthetic"}, exclude_unset=True
             )
-            key = _etl_key(self.fingerprints, settings)
+            key = _etl_key(self.fingerprints, self.synthetic, settings)
             self.stages["cohort"].ensure(key, self._build_cohort)
             # Taken now, since another run may replace the files once the lock is released.
             self._cohort_hashes = self.stages["cohort"].hashes()

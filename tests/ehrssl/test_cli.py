@@ -9,6 +9,8 @@ import nbformat
 import pandas as pd
 import pytest
 
+import ehrssl
+import etl
 from ehrssl._cache import cluster
 from ehrssl._run.kernels import read_notebook
 from etl import InputError
@@ -82,6 +84,19 @@ def test_a_cohort_too_small_to_fit_gets_its_report_from_an_edited_notebook(proje
     for path in [*out.glob("*.html"), *out.glob("figures/*")]:
         assert "Synthetic data" in path.read_text()
     assert json.loads((out / "manifest.json").read_text())["synthetic"] is True
+
+
+def test_the_report_follows_the_synthetic_marker(project, command):
+    etl.write_synthetic_extract("few", patients=60)
+    marker = project / "few/SYNTHETIC.txt"
+    marker.unlink()
+    command("run", "few", "--jobs", 1)
+    assert "Synthetic data" not in (project / "reports/few/index.html").read_text()
+    marker.touch()
+    command("run", "few", "--jobs", 1)
+    assert "Synthetic data" in (project / "reports/few/index.html").read_text()
+    marker.unlink()
+    assert not ehrssl.open_study("few").cohort.synthetic
 
 
 @pytest.mark.skipif(not MIMIC_DEMO.is_dir(), reason="needs the MIMIC-III demo in ../shared/data")

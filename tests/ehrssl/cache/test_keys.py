@@ -1,11 +1,13 @@
 import ast
 import os
 import sys
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 
 import ehrssl
+import etl
 from ehrssl._cache import keys
 from ehrssl._cache.keys import code_digest, fingerprint_inputs
 from ehrssl._support.console import RunError
@@ -51,15 +53,30 @@ def test_a_module_at_any_depth_of_a_sub_package_counts(module):
         code_digest("solver.tasks")
 
 
+def imports(folder):
+    return {
+        getattr(node, "module", None) or node.names[0].name
+        for path in folder.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ImportFrom | ast.Import)
+    }
+
+
 def test_the_tasks_import_no_code_that_their_key_misses():
-    imported = set()
-    for path in Path(ehrssl.__file__).with_name("_tasks").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                imported.add(getattr(node, "module", None) or node.names[0].name)
+    imported = imports(Path(ehrssl.__file__).with_name("_tasks"))
     ours = {name for name in imported if name.startswith(("ehrssl", "etl"))}
     assert ours
     assert all(name.startswith("ehrssl._tasks.") for name in ours)
+
+
+def test_every_library_that_the_etl_imports_is_in_its_key():
+    distributions = packages_distributions()
+    modules = {name.split(".")[0] for name in imports(Path(etl.__file__).parent)}
+    libraries = {distributions[name][0] for name in modules - sys.stdlib_module_names - {"etl"}}
+    shape_no_result = {"pydantic", "tqdm"}
+    assert {name.replace("_", "-") for name in libraries} - shape_no_result == set(
+        keys.ETL_LIBRARIES
+    )
 
 
 def test_an_edit_that_keeps_size_and_modification_time_is_seen(tmp_path):

@@ -1,5 +1,6 @@
 import tracemalloc
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,21 @@ def test_a_method_is_refitted_for_its_parameters_and_not_for_its_words(project, 
     estimator = ssl.estimator._replace(parameters={"n_folds": 3})
     monkeypatch.setitem(METHODS, "ssl", replace(ssl, estimator=estimator))
     assert not set(stores().values()) & set(before.values())
+
+
+@pytest.mark.parametrize("reader", ["isal", "pyarrow", "pyreadstat", "python-calamine"])
+def test_another_version_of_a_file_reader_rebuilds_the_cohort(project, monkeypatch, capsys, reader):
+    def rebuilds():
+        _ = ehrssl.open_study("study.toml").cohort
+        return "Building the cohort" in capsys.readouterr().err
+
+    assert rebuilds()
+    assert not rebuilds()
+    monkeypatch.setattr(
+        "ehrssl._workspace.study.library_versions",
+        lambda *names: {name: "99" if name == reader else version(name) for name in names},
+    )
+    assert rebuilds()
 
 
 def test_changed_data_invalidates_the_fits(project, make_patients):
