@@ -86,7 +86,8 @@ class ReportSettings(Settings):
     small_count: StrictInt = Field(
         10,
         ge=0,
-        description="Counts from 1 to this are suppressed in descriptive tables; 0 shows all.",
+        description="The report withholds counts from 1 to this, and the names of categories so "
+        "rare; 0 shows all.",
     )
 
 

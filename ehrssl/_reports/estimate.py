@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._reports import estimate_plots, estimate_text
-from ehrssl._reports.descriptives import is_small
+from ehrssl._reports.disclosure import withheld_columns
 from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.numbers import (
     counted,
@@ -39,7 +39,7 @@ class EstimateReport:
         self._n_labeled, self._n_unlabeled = study.n_labeled, cohort.table.height - study.n_labeled
         outcome = next(v for v in cohort.variables if v.name == cohort.outcome)
         self._outcome = with_unit(outcome.label, outcome.unit)
-        self._rare = self._rare_indicators(study.study.report.small_count)
+        self._withheld = withheld_columns(cohort, self._design, study.study.report.small_count)
         self._show = Exhibitor("estimate", study.exhibits, cohort.synthetic)
         self._terms = {method: self._term_table(method) for method in self._fits}
         self.coefficients = pd.concat(self._terms.values(), ignore_index=True)
@@ -107,6 +107,8 @@ class EstimateReport:
             "who is average in all of them. The p-values are Holm-adjusted over all "
             f"{len(self._design.terms):,} terms; coefficients.csv has every one."
         )
+        if terms.index.isin(self._withheld.spread).any():
+            caption += " A figure per unit is withheld where it would reveal a small count."
         return self._show.table("terms", shown, caption, terms)
 
     def side_by_side(self, top: int = 20) -> Exhibit:
@@ -192,7 +194,7 @@ class EstimateReport:
             )
         variables = self._terms["lasso"][["term", "label"]].head(len(shift["differences"]))
         variables = variables.assign(standardized_difference=np.round(shift["differences"], 3))
-        variables = variables.drop(index=self._rare).sort_values(
+        variables = variables.drop(index=self._withheld.difference).sort_values(
             "standardized_difference", key=abs, ascending=False, kind="stable"
         )
         text = self._show.note(
@@ -206,6 +208,8 @@ class EstimateReport:
             f"band marks a negligible difference, and {(variables.iloc[:, -1].abs() > 0.1).sum()} "
             f"of {counted(len(variables), 'variable')} lie outside it."
         )
+        if hidden := len(self._withheld.difference):
+            caption += f" Left out to protect small counts: {counted(hidden, 'variable')}."
         figure = estimate_plots.shift(variables.head(top))
         return together([text, self._show.figure("shift", figure, caption, variables)])
 
@@ -227,20 +231,6 @@ class EstimateReport:
         ranked = pd.DataFrame({"clear": clear, "size": size})[size > 0]
         return terms.loc[ranked.sort_values(["clear", "size"], ascending=False).index[:top]]
 
-    def _rare_indicators(self, limit: int) -> list[int]:
-        """Indicators whose spread, or difference between the groups, would give a count away."""
-        labeled = ~np.isnan(self._design.y)
-        return [
-            column
-            for column, term in enumerate(self._design.terms)
-            if term.kind == "indicator"
-            and any(
-                is_small(count, limit)
-                for group in (labeled, ~labeled)
-                for count in np.unique(self._design.base[group, column], return_counts=True)[1]
-            )
-        ]
-
     def _term_table(self, method: str) -> pd.DataFrame:
         terms = self._design.terms
         table = pd.DataFrame(
@@ -249,7 +239,7 @@ class EstimateReport:
         for name in ("label", "kind", "unit"):
             table[name] = [getattr(term, name) for term in terms]
         spread = np.array([term.sd or np.nan for term in terms])
-        spread[self._rare] = np.nan
+        spread[self._withheld.spread] = np.nan
         return table.assign(**{f"{name}_per_unit": table[name] / spread for name in _PER_UNIT})
 
 

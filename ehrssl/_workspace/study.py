@@ -69,6 +69,10 @@ class StudyWorkspace(Workspace):
         """Whether the patients are made up, known without building the cohort."""
         return self._extract is None or self._extract.synthetic
 
+    @property
+    def _small_count(self) -> int:
+        return self.study.report.small_count
+
     def _ignored_files(self) -> list[str]:
         names = [*_COHORT_FILES, _INPUT_HASHES, ".cohort.*"]
         names += ["design/design.npz", "design/design.json", "design/.design.*"]
@@ -92,7 +96,7 @@ class StudyWorkspace(Workspace):
             settings = self.study.model_dump(
                 mode="json", include={"cohort", "synthetic"}, exclude_unset=True
             )
-            key = _etl_key(self.fingerprints, self.synthetic, settings)
+            key = _etl_key(self.fingerprints, self.synthetic, settings, self._small_count)
             self.stages["cohort"].ensure(key, self._build_cohort)
             # Taken now, since another run may replace the files once the lock is released.
             self._cohort_hashes = self.stages["cohort"].hashes()
@@ -108,6 +112,7 @@ class StudyWorkspace(Workspace):
                 scratch=Path(scratch),
                 memory_limit=self.memory_limit,
                 progress=True,
+                small_count=self._small_count,
             )
         cohort.save(folder)
 
@@ -150,14 +155,14 @@ class StudyWorkspace(Workspace):
 
         def build(folder: Path) -> None:
             say("Building the design matrix")
-            design = etl.build_design(self.cohort, self.study.design)
+            design = etl.build_design(self.cohort, self.study.design, small_count=self._small_count)
             if not design.terms:
                 raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
             design.save(folder)
 
         with self.reserved():
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            stage.ensure(_etl_key(self._cohort_hashes, settings), build)
+            stage.ensure(_etl_key(self._cohort_hashes, settings, self._small_count), build)
             return etl.Design.load(stage.folder)
 
     @cached_property
