@@ -90,7 +90,9 @@ def timed(program: str, *arguments: object) -> tuple[float, float]:
 def compare(chart_rows: int, repeats: int) -> str:
     folder = DATA / f"mimic3-{chart_rows}"
     variables = load_dictionary().variables.values()
-    codes = [int(code) for entry in variables if not entry.optional for code in entry.mimic]
+    codes = [
+        int(code) for entry in variables if not entry.optional for code in entry.codes["mimic"]
+    ]
     runs = [
         (timed(ETL, folder, ""), timed(BARE, folder, json.dumps(codes)))
         for _ in tqdm(range(repeats), desc=f"Timing {folder.name}")

@@ -1,42 +1,21 @@
 """Looks for signs that an extract is not what it seems. Findings are aggregate and carry no id."""
 
 import re
-from dataclasses import dataclass, field
-from difflib import SequenceMatcher
 
 import polars as pl
 
 from etl._engine.extract import Extract
 from etl._engine.source import Source
-from etl._engine.variables import Measured
-from etl._io.database import Database, sql
+from etl._engine.verdicts import REASONS, Verdict
+from etl._io.database import Database
+from etl._io.sql_files import sql
 from etl._model.cohort import AUDIT_SCHEMA
-from etl._model.dictionary import words
 from etl._model.errors import InputError
-from etl._model.wording import SmallCounts, counted, listing
+from etl._model.findings import Findings
+from etl._model.measured import Measured
+from etl._model.wording import counted, listing
 
-# The verdicts of sql/features/measurements.sql.
-VALID, NOT_A_NUMBER, CENSORED, BELOW, ABOVE = 0, 6, 7, 8, 9
-REASONS = {
-    1: "patient not in the cohort",
-    2: "no time",
-    3: "outside the time window",
-    4: "flagged as an error",
-    5: "superseded by a revision",
-    NOT_A_NUMBER: "not a finite number",
-    CENSORED: "censored",
-    BELOW: "below the range",
-    ABOVE: "above the range",
-}
-_SYSTEMS = {"carevue": "CareVue", "metavision": "MetaVision"}
 _FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
-
-
-@dataclass
-class Findings:
-    small: SmallCounts
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 def check_tables(extract: Extract, findings: Findings) -> None:
@@ -87,38 +66,6 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
             f"{share} of patients are aged 90 or more, which is implausible. "
             "Check that ages are in years and dates of birth are right."
         )
-    if source.name == "eicu":
-        unordered = database.run(sql("staging/eicu/unordered_patients"))[0][0]
-        if unordered:
-            findings.notes.append(
-                f"For {findings.small.counted(unordered, 'patient')}, hospital admissions share a "
-                "year and an age and cannot be ordered; the one with the lowest number counts as "
-                "the first."
-            )
-
-
-def check_labels(
-    database: Database, source: Source, selected: list[Measured], findings: Findings
-) -> None:
-    """Compare the labels in MIMIC's own dictionaries with ours, since ids have moved before."""
-    if source.name not in ("mimic3", "mimic4"):
-        return
-    theirs = {str(code): label or "" for code, label in database.run(sql("staging/mimic3/labels"))}
-    for variable in selected:
-        for code in variable.codes:
-            ours = variable.entry.mimic.get(code)
-            if ours and code in theirs and not _same_label(ours, theirs[code]):
-                findings.warnings.append(
-                    f"Item {code} is read as {variable.name} and should have the label '{ours}', "
-                    f"but the extract's own dictionary calls it '{theirs[code]}'. If it is another "
-                    f"measurement, set codes under [cohort.variables.{variable.name}]."
-                )
-
-
-def _same_label(ours: str, theirs: str) -> bool:
-    """Allow for case, punctuation, a mended typing error and an appended reference range."""
-    first, second = (words(re.sub(r"\(range .*", "", label.lower())) for label in (ours, theirs))
-    return SequenceMatcher(None, first, second).ratio() >= 0.97
 
 
 def audit_values(
@@ -136,14 +83,17 @@ def audit_values(
         variable = selected[index]
         rows = dict(group.select("verdict", "row_count").iter_rows())
         audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
-        outside = rows.get(BELOW, 0) + rows.get(ABOVE, 0)
-        if outside > rows.get(VALID, 0):
-            share, entry = small.percent(outside, outside + rows.get(VALID, 0)), variable.entry
+        outside = rows.get(Verdict.BELOW_RANGE, 0) + rows.get(Verdict.ABOVE_RANGE, 0)
+        if outside > rows.get(Verdict.VALID, 0):
+            share, entry = (
+                small.percent(outside, outside + rows.get(Verdict.VALID, 0)),
+                variable.entry,
+            )
             findings.warnings.append(
                 f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
                 f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
             )
-        if rows.get(NOT_A_NUMBER, 0) > outside + rows.get(VALID, 0):
+        if rows.get(Verdict.NOT_A_NUMBER, 0) > outside + rows.get(Verdict.VALID, 0):
             findings.warnings.append(
                 f"Most rows of {variable.name} in the window hold no number and were dropped. "
                 "Check its codes, and that results are not written with their unit."
@@ -154,11 +104,11 @@ def audit_values(
                 f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
                 f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
             )
-        if at_limit := group.filter(pl.col("verdict") == VALID)["censored_count"].sum():
+        if at_limit := group.filter(pl.col("verdict") == Verdict.VALID)["censored_count"].sum():
             censored.append(f"{variable.name} ({small.number(int(at_limit))})")
     findings.notes += censoring_notes(censored)
     read = int(totals["row_count"].sum())
-    kept = int(totals.filter(pl.col("verdict") == VALID)["row_count"].sum())
+    kept = int(totals.filter(pl.col("verdict") == Verdict.VALID)["row_count"].sum())
     # Two exact totals would give a small number of dropped rows away.
     fate = f"kept {small.number(kept)}"
     if small.hides(read - kept):
@@ -195,7 +145,11 @@ def no_valid_outcome(outcome: Measured, audit: pl.DataFrame) -> InputError:
 
 
 def check_coverage(
-    table: pl.DataFrame, systems: pl.Series, selected: list[Measured], findings: Findings
+    source: Source,
+    table: pl.DataFrame,
+    systems: pl.Series,
+    selected: list[Measured],
+    findings: Findings,
 ) -> None:
     """Name variables that no patient has, or that only one charting system has."""
     has = {
@@ -206,7 +160,7 @@ def check_coverage(
         findings.warnings.append(f"No patient in the cohort has a value of: {listing(empty)}.")
     coverage = {
         label: {name: measured.filter(members).to_numpy().mean() for name, measured in has.items()}
-        for system, label in _SYSTEMS.items()
+        for system, label in source.charting_systems.items()
         if (members := systems == system).sum() > max(_FEWEST_CHARTED, findings.small.limit)
     }
     for label, shares in coverage.items():

@@ -46,6 +46,10 @@ class Extract:
         self._tables[role] = Opened(table, columns)
         self.files += table.paths
 
+    def _lacks(self, optional_table: str) -> None:
+        self._absent.append(optional_table)
+        self.missing.append(f"{optional_table} (optional)")
+
     def _fault(self, text: str) -> None:
         self._faults.append(text)
         self.missing.append(text)

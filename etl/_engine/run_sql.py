@@ -10,48 +10,44 @@ import polars as pl
 from tqdm import tqdm
 
 from etl._engine import checks
-from etl._engine.extract import Extract
-from etl._engine.source import SOURCES, Source
-from etl._engine.variables import Measured, items_frame, origin_of, select_variables, units_frame
-from etl._io.database import Database, first_line, sql
+from etl._engine.schema import EVENTS, declared_columns, stays_schema
+from etl._engine.source import Job, Source
+from etl._engine.variables import items_frame, units_frame
+from etl._engine.verdicts import Verdict
+from etl._io.database import Database, first_line
+from etl._io.sql_files import has_sql, sql
 from etl._io.table import OnRead
 from etl._model.cohort import ATTRITION_SCHEMA, LAST_STEP, Cohort, attrition_steps
 from etl._model.errors import InputError
-from etl._model.paths import SQL_FOLDER
-from etl._model.settings import CohortSettings
-from etl._model.wording import SmallCounts, listing
-from etl._sources.long.prepare import finish_stays, prepare_long
+from etl._model.measured import Measured
+from etl._model.wording import listing
 
-# Read once and kept, because more than one query needs them.
-_LOADED = ("patients", "admissions", "icustays", "d_items", "d_labitems", "patient", "records")
+
+@contextmanager
+def reading_progress(source: Source, job: Job, passes: int) -> Iterator[OnRead]:
+    """Give the function that tables report their bytes to, while a bar shows the total."""
+    size = passes * sum(opened.table.size for opened in job.extract._tables.values())
+    with (
+        tqdm(
+            total=size, desc="Reading", unit="B", unit_scale=True, disable=not job.progress
+        ) as bar,
+        _naming_bad_values(source, job),
+    ):
+        yield bar.update
+        bar.update(size - bar.n)
 
 
 def cohort_from_events(
-    database: Database,
-    extract: Extract,
-    settings: CohortSettings,
-    small: SmallCounts,
-    progress: bool,
+    source: Source, job: Job, selected: list[Measured], on_read: OnRead
 ) -> Cohort:
-    source = SOURCES[extract.source]
-    findings = checks.Findings(small)
-    passes = 2 if source.name == "long" else 1
-    size = passes * sum(opened.table.size for opened in extract._tables.values())
-    with (
-        tqdm(total=size, desc="Reading", unit="B", unit_scale=True, disable=not progress) as bar,
-        _naming_bad_values(extract),
-    ):
-        if source.name == "long":
-            source, selected = prepare_long(database, extract, settings, findings, bar.update)
-        else:
-            selected = select_variables(source, settings)
-        _store_dictionary(database, source, selected)
-        _load_small_tables(database, extract, source, bar.update)
-        attrition = _select_patients(database, source, settings, findings)
-        checks.check_labels(database, source, selected, findings)
-        _require_outcome_rows(database, extract, source, selected[0])
-        summaries = _summarise(database, extract, source, selected, bar.update)
-        bar.update(size - bar.n)
+    """Select the patients, and summarise their events in one pass over the large tables."""
+    database, extract, settings, findings = job.database, job.extract, job.settings, job.findings
+    _store_dictionary(database, source, selected)
+    _load_small_tables(source, job, on_read)
+    attrition = _select_patients(source, job)
+    source.checks(job, selected)
+    _require_outcome_rows(source, job, selected[0])
+    summaries = _summarise(source, job, selected, on_read)
 
     statics = [static for static in source.statics if static.name not in settings.drop]
     patients = database.frame("SELECT * EXCLUDE (sequence) FROM patients ORDER BY position")
@@ -62,7 +58,7 @@ def cohort_from_events(
     audit = checks.audit_values(summaries, selected, findings)
     if table.get_column(outcome).null_count() == table.height:
         raise checks.no_valid_outcome(selected[0], audit)
-    checks.check_coverage(table, patients["charting_system"], selected, findings)
+    checks.check_coverage(source, table, patients["charting_system"], selected, findings)
     checks.check_tables(extract, findings)
     attrition.append((LAST_STEP, table.get_column(outcome).count()))
     if extract.synthetic:
@@ -88,18 +84,18 @@ def cohort_from_events(
 
 
 @contextmanager
-def _naming_bad_values(extract: Extract) -> Iterator[None]:
+def _naming_bad_values(source: Source, job: Job) -> Iterator[None]:
     """Staging casts strictly, so a misspelt id, time or number stops the run."""
     try:
         yield
     except duckdb.ConversionException as error:
         cause = first_line(error)
         column = cause.rpartition("source column ")[2].strip('"')
-        tables = extract._tables.values()
+        tables = job.extract._tables.values()
         names = [t.table.name for t in tables if column in t.columns]
         raise InputError(
             f"A value in {' or '.join(names or [t.table.name for t in tables])} is not written as "
-            f"{SOURCES[extract.source].label} writes it: {cause}. Use the files as they were "
+            f"{source.label} writes it: {cause}. Use the files as they were "
             "published, not a copy saved from a spreadsheet."
         ) from None
 
@@ -112,26 +108,25 @@ def _store_dictionary(database: Database, source: Source, selected: list[Measure
         database.store("units", sql("features/units"))
 
 
-def _load_small_tables(
-    database: Database, extract: Extract, source: Source, on_read: OnRead
-) -> None:
+def _load_small_tables(source: Source, job: Job, on_read: OnRead) -> None:
+    database = job.database
     for spec in source.tables:
-        role = spec.name.lower()
-        if role not in _LOADED:
+        if not spec.loaded:
             continue
-        if opened := extract._tables.get(role):
-            with database.reading(opened.table, opened.columns, on_read) as query:
+        if opened := job.extract._tables.get(spec.role):
+            with database.reading(
+                opened.table, opened.columns, on_read, source.code_column
+            ) as query:
                 filled = " OR ".join(f'"{name}" IS NOT NULL' for name in opened.columns)
-                database.store(f"raw_{role}", f"{query} WHERE {filled}")
+                database.store(f"raw_{spec.role}", f"{query} WHERE {filled}")
         else:
             nulls = ", ".join(f"NULL AS {column}" for column in spec.columns.split())
-            database.store(f"raw_{role}", f"SELECT {nulls} LIMIT 0")
+            database.store(f"raw_{spec.role}", f"SELECT {nulls} LIMIT 0")
 
 
-def _select_patients(
-    database: Database, source: Source, settings: CohortSettings, findings: checks.Findings
-) -> list[tuple[str, int | None]]:
+def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
     """Store the eligible patients, and return the attrition up to them."""
+    database, settings = job.database, job.settings
     skipped = set(source.unsupported)
     min_age = source.min_age if settings.min_age is None else settings.min_age
     if min_age is None:
@@ -145,11 +140,12 @@ def _select_patients(
         window=settings.window,
         censored=settings.censored,
     )
-    database.store("stays", sql(f"staging/{source.name}/stays"))
-    if source.name == "long":
-        finish_stays(database, findings)
+    database.store(
+        "stays", declared_columns(sql(f"staging/{source.name}/stays"), stays_schema(source))
+    )
+    source.finish_stays(job)
     database.store("criteria", sql("cohort/criteria"))
-    checks.check_stays(database, source, skipped, findings)
+    checks.check_stays(database, source, skipped, job.findings)
     database.store("patients", sql("cohort/patients"))
 
     steps = attrition_steps(settings)
@@ -164,33 +160,33 @@ def _select_patients(
 
 
 @contextmanager
-def _events(
-    database: Database, extract: Extract, source: Source, codes: list[str], on_read: OnRead = int
-) -> Iterator[bool]:
+def _events(source: Source, job: Job, codes: list[str], on_read: OnRead = int) -> Iterator[bool]:
     """Offer the tables that hold ``codes`` as the view ``events``, for one query."""
-    origins = {origin_of(source, code) for code in codes}
-    itemids = [int(code) for code in codes if code.isascii() and code.isdecimal()]
+    database = job.database
+    origins = {source.table_of(code) for code in codes}
+    loaded = {spec.role for spec in source.tables if spec.loaded}
+    wanted = [int(code) for code in codes] if source.code_column else None
     queries = []
     with ExitStack() as streams:
-        for role, opened in extract._tables.items():
+        for role, opened in job.extract._tables.items():
             name = f"staging/{source.events_from or source.name}/events_{role}"
-            if role not in origins or not (SQL_FOLDER / f"{name}.sql").is_file():
+            if role not in origins or not has_sql(name):
                 continue
-            if role not in _LOADED:
-                reading = database.reading(opened.table, opened.columns, on_read, itemids)
+            if role not in loaded:
+                reading = database.reading(
+                    opened.table, opened.columns, on_read, source.code_column, wanted
+                )
                 database.view(f"raw_{role}", streams.enter_context(reading))
-            queries.append(f"({sql(name)})")
+            queries.append(declared_columns(sql(name), EVENTS))
         if queries:
             database.view("events", " UNION ALL ".join(queries))
         yield bool(queries)
 
 
-def _require_outcome_rows(
-    database: Database, extract: Extract, source: Source, outcome: Measured
-) -> None:
+def _require_outcome_rows(source: Source, job: Job, outcome: Measured) -> None:
     """Stop before the long pass if the outcome never occurs. Its first row ends this query."""
-    with _events(database, extract, source, list(outcome.codes)) as has_tables:
-        found = has_tables and database.run(sql("features/any_outcome"))
+    with _events(source, job, list(outcome.codes)) as has_tables:
+        found = has_tables and job.database.run(sql("features/any_outcome"))
     if not found:
         raise InputError(
             f"The outcome {outcome.name} has no values: the extract has no number under "
@@ -199,20 +195,21 @@ def _require_outcome_rows(
         )
 
 
-def _summarise(
-    database: Database, extract: Extract, source: Source, selected: list[Measured], on_read: OnRead
-) -> pl.DataFrame:
+def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRead) -> pl.DataFrame:
+    database = job.database
+    database.set(verdict_names=[verdict.name.lower() for verdict in Verdict])
+    database.run(sql("features/verdicts"))
     wanted = sorted({summary for variable in selected for summary in variable.summaries})
     columns = "variable, verdict, position, row_count, censored_count, unknown_unit_count, "
     columns += ", ".join(["unknown_unit", *(f'"{summary}"' for summary in wanted)])
     codes = [code for variable in selected for code in variable.codes]
-    with _events(database, extract, source, codes, on_read):
+    with _events(source, job, codes, on_read):
         database.view("measurements", sql("features/measurements"))
         return database.frame(f"SELECT {columns} FROM ({sql('features/summaries')})")
 
 
 def _value_columns(summaries: pl.DataFrame, selected: list[Measured], rows: int) -> list[pl.Series]:
-    valid = summaries.filter(pl.col("verdict") == checks.VALID)
+    valid = summaries.filter(pl.col("verdict") == Verdict.VALID)
     columns = []
     for index, variable in enumerate(selected):
         found = valid.filter(pl.col("variable") == index)

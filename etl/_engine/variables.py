@@ -1,36 +1,18 @@
 """Chooses a study's variables from the dictionary and the settings, and lays them out for SQL."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import polars as pl
 
 from etl._engine.source import Source
 from etl._model.dictionary import Entry, Rule, load_dictionary
 from etl._model.errors import InputError
+from etl._model.measured import Measured
 from etl._model.settings import LARGEST_VALUE, CohortSettings, VariableSettings
-from etl._model.variable import Variable
 from etl._model.wording import suggestion
 
 # Values stored in single precision, such as an FiO2 of 0.20999999, are still on their limit.
 _TOLERANCE = 1e-7
-_SUMMARY_WORDS = {"min": "minimum", "max": "maximum"}
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A variable that is summarised from events. ``codes`` are in lower case."""
-
-    name: str
-    entry: Entry
-    codes: tuple[str, ...]
-    summaries: tuple[str, ...]
-
-    def column(self, summary: str) -> Variable:
-        name, label = self.name, self.entry.label
-        if summary != "mean":
-            name, label = f"{name}_{summary}", f"{label}, {_SUMMARY_WORDS.get(summary, summary)}"
-        return Variable(name, label, self.entry.unit, self.entry.group, "biomarker")
 
 
 def select_variables(
@@ -38,7 +20,8 @@ def select_variables(
 ) -> list[Measured]:
     """Return the outcome, then the predictors.
 
-    ``codes_seen`` is for the long format, where a dictionary variable is used if it occurs.
+    Where the extract's codes are known beforehand, as ``codes_seen``, a dictionary variable is used
+    if it occurs.
     """
     dictionary = load_dictionary().variables
     names = [*dictionary, *(name for name in settings.variables if name not in dictionary)]
@@ -54,7 +37,7 @@ def select_variables(
         changes = settings.variables.get(name, VariableSettings())
         entry = _changed_entry(name, dictionary.get(name), changes)
         if changes.codes is None:
-            usual = map(code_key, _usual_codes(source.name, name, entry))
+            usual = map(code_key, source.codes_of(name, entry))
             codes = [code for code in usual if code not in claimed]
         else:
             codes = [code_key(code) for code in changes.codes]
@@ -76,15 +59,6 @@ def code_key(code: str) -> str:
     return code.strip().lower()
 
 
-def origin_of(source: Source, code: str) -> str:
-    """Return the raw table, in lower case, that holds a code's events."""
-    if source.name in ("mimic3", "mimic4"):
-        return "labevents" if 50_000 <= int(code) < 60_000 else "chartevents"
-    if source.name == "eicu":
-        return code.partition(":")[0]
-    return "records" if source.name == "challenge2012" else "events"
-
-
 def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
     """Return a row per code, with its variable's position, limits and conversions."""
     rows = []
@@ -99,7 +73,7 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
             rows.append(
                 {
                     "code": code,
-                    "origin": origin_of(source, code),
+                    "origin": source.table_of(code),
                     "variable": position,
                     "checks_unit": bool(entry.unit) and not rule and not entry.by_size,
                     "low": low - _TOLERANCE * abs(low),
@@ -112,7 +86,7 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
                     "size_offset": size.offset,
                 }
             )
-    code_type = pl.Int64 if source.name in ("mimic3", "mimic4") else pl.String
+    code_type = pl.Int64 if source.code_column else pl.String
     return pl.DataFrame(rows, infer_schema_length=None).with_columns(
         pl.col("code").cast(code_type),
         pl.col("variable").cast(pl.Int32),
@@ -179,21 +153,12 @@ def _changed_entry(name: str, entry: Entry | None, changes: VariableSettings) ->
     )
 
 
-def _usual_codes(source: str, name: str, entry: Entry) -> list[str]:
-    if source == "long":
-        return [name, entry.label, *filter(None, [entry.loinc])]
-    if source == "mimic4":
-        return [code for code in entry.mimic if int(code) >= 50_000]
-    codes = {"mimic3": entry.mimic, "eicu": entry.eicu, "challenge2012": entry.challenge2012}
-    return list(codes[source])
-
-
 def _is_usual(
     source: Source, entry: Entry, codes: list[str], codes_seen: Collection[str] | None
 ) -> bool:
     if codes_seen is not None:
         return any(code in codes_seen for code in codes)
-    return bool(codes) and (source.name == "challenge2012" or not entry.optional)
+    return bool(codes) and (source.uses_optional or not entry.optional)
 
 
 def _check_codes(source: Source, name: str, codes: list[str], changes: VariableSettings) -> None:
@@ -204,24 +169,14 @@ def _check_codes(source: Source, name: str, codes: list[str], changes: VariableS
             f"variable, or give its codes under {where}."
         )
     for code in codes:
-        if source.name in ("mimic3", "mimic4") and not (code.isdecimal() and len(code) < 10):
-            raise InputError(f"codes under {where} must be itemids, and '{code}' is not one.")
-        if source.name == "eicu" and not _is_eicu_code(source, code):
-            raise InputError(
-                f"codes under {where} must name a table and a label or column, such as "
-                f'"lab:albumin" or "vitalPeriodic:etco2", and \'{code}\' does not.'
-            )
+        if demand := source.check_code(code):
+            raise InputError(f"codes under {where} must {demand}.")
     for code in changes.convert:
         if code_key(code) not in codes:
             raise InputError(
                 f"convert under {where} names '{code}', which is not among the variable's codes."
                 f"{suggestion(code, codes)}"
             )
-
-
-def _is_eicu_code(source: Source, code: str) -> bool:
-    table, _, label = code.partition(":")
-    return bool(label) and table in [spec.name.lower() for spec in source.tables]
 
 
 def _check_selection(source: Source, selected: list[Measured]) -> None:
@@ -233,8 +188,7 @@ def _check_selection(source: Source, selected: list[Measured]) -> None:
         )
     owners: dict[str, str] = {}
     columns = ["patient_id", *(static.name for static in source.statics)]
-    # A hospital's own numeric codes have nothing to do with MIMIC's itemids.
-    leaks = {c for c in outcome.entry.leaks.codes if source.name != "long" or not c.isdecimal()}
+    leaks = set(map(code_key, source.leak_codes_of(outcome.entry)))
     for variable in selected:
         if variable is not outcome and (
             outcome.entry.is_leak(variable.name) or leaks.intersection(variable.codes)

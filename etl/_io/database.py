@@ -5,24 +5,18 @@ import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import polars as pl
 
+from etl._io.sql_files import sql
 from etl._io.table import Items, OnRead, Table
 from etl._io.text import damaged
 from etl._model.errors import InputError
-from etl._model.paths import SQL_FOLDER
 
 DEFAULT_MEMORY_LIMIT = "1500MB"
-
-
-@cache
-def sql(name: str) -> str:
-    return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
 class NeedsCarefulReading(Exception):
@@ -69,16 +63,21 @@ class Database:
         table: Table,
         columns: Mapping[str, int | None],
         on_read: OnRead = int,
-        itemids: list[int] | None = None,
+        code_column: str | None = None,
+        wanted: list[int] | None = None,
     ) -> Iterator[str]:
-        """Give a query for a table's columns under our names; an absent one is NULL."""
-        code = columns.get("itemid")
+        """Give a query for a table's columns under our names; an absent one is NULL.
+
+        ``code_column`` holds integers, and rows whose code is not ``wanted`` may be left out.
+        """
         values = [
             f"{'NULL::VARCHAR' if index is None else f'c{index}'}"
-            f'{"::BIGINT" if name == "itemid" else ""} AS "{name}"'
+            f'{"::BIGINT" if name == code_column else ""} AS "{name}"'
             for name, index in columns.items()
         ]
-        with table.scan(self, on_read, None if code is None else Items(code, itemids)) as relation:
+        position = columns.get(code_column) if code_column else None
+        items = None if position is None else Items(position, wanted)
+        with table.scan(self, on_read, items) as relation:
             yield f"SELECT {', '.join(values)} FROM {relation}"
 
     @contextmanager

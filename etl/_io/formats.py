@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from etl._io.layout import SAMPLE_ROWS, text_layout
 from etl._io.table import Items, OnRead, Scanner, StreamedTable, Table, quoted
 from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
@@ -50,6 +48,8 @@ class TextTable(StreamedTable):
         return [text for text, applies in texts.items() if applies]
 
     def _below_header(self, on_read: OnRead) -> Iterator[bytes]:
+        import numpy as np  # here, so that reading a header stays quick
+
         to_skip, lines, last = self.header_lines, 0, b"\n"
         for chunk in self._stream.chunks(on_read):
             if to_skip:

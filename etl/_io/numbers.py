@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from etl._io.database import Database, sql
+from etl._io.database import Database
+from etl._io.sql_files import sql
 from etl._io.table import Table
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
+from etl._model.registry import load_source, source_names
 from etl._model.settings import ADULT_AGE, CohortSettings
 from etl._model.storage import read_metadata, replacing, write_metadata
 from etl._model.variable import Variable
+from etl._model.wording import WINDOW_LABELS
 
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
 AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
@@ -47,6 +49,14 @@ class Cohort:
     credit: str
     synthetic: bool
     window: str | None
+
+    @property
+    def window_label(self) -> str | None:
+        """The part of the stay that was measured, in words; None for a source without times."""
+        if self.window is None:
+            return None
+        special = load_source(self.source).window_labels if self.source in source_names() else {}
+        return (WINDOW_LABELS | special).get(self.window, self.window)
 
     def save(self, directory: str | Path) -> None:
         """Write cohort.parquet, attrition.csv and cohort.json."""

@@ -26,7 +26,7 @@ class Rule(_Data):
 
 
 class Leaks(_Data):
-    codes: tuple[str, ...] = ()
+    codes: dict[str, tuple[str, ...]] = {}  # by vocabulary
     names: tuple[str, ...] = ()
 
 
@@ -38,14 +38,16 @@ class Entry(_Data):
     unit: str
     range: Limits
     optional: bool = False
-    mimic: dict[str, str] = {}
-    eicu: tuple[str, ...] = ()
-    challenge2012: tuple[str, ...] = ()
-    loinc: str | None = None
+    # By vocabulary: the codes, or each code with the label that an extract should give it.
+    codes: dict[str, tuple[str, ...] | dict[str, str]] = {}
     by_code: dict[str, Rule] = {}
     by_unit: dict[str, Rule] = {}
     by_size: Rule | None = None
     leaks: Leaks = Leaks()
+
+    def labels_in(self, vocabulary: str) -> dict[str, str]:
+        codes = self.codes.get(vocabulary)
+        return codes if isinstance(codes, dict) else {}
 
     def is_leak(self, name: str) -> bool:
         """Say whether ``name`` reads like a copy or a component of this variable."""

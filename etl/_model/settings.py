@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from etl._model.registry import source_names
+
 # Sums are kept in 64-bit integers so that they do not depend on the order of rows.
 LARGEST_VALUE = 1e15
 ADULT_AGE = 16
@@ -28,12 +30,18 @@ def _known_encoding(name: str) -> str:
         raise ValueError(f"'{name}' is not an encoding; try 'utf-8' or 'cp1252'") from None
 
 
+def _known_source(name: str) -> str:
+    if name not in source_names():
+        raise ValueError(f"it must be one of {', '.join(source_names())}")
+    return name
+
+
 Text = Annotated[str, BeforeValidator(_number_as_text)]
 Limits = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Summary = Literal["mean", "min", "max", "median", "first", "last"]
 Summaries = Annotated[tuple[Summary, ...], Field(min_length=1)]
-SourceName = Literal["mimic3", "mimic4", "eicu", "challenge2012", "long", "table"]
+SourceName = Annotated[str, AfterValidator(_known_source)]
 
 
 class _Settings(BaseModel):

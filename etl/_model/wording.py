@@ -7,6 +7,12 @@ from numbers import Integral
 
 from etl._model.errors import InputError
 
+WINDOW_LABELS = {
+    "stay": "the whole stay",
+    "first_24h": "the first 24 hours of the stay",
+    "last_24h": "the last 24 hours of the stay",
+}
+
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice closest to a misspelt word, or "" if none is close.

@@ -1,1 +1,1 @@
-"""The kinds of extract."""
+"""The kinds of extract. Each module without a leading underscore defines one, as ``SOURCE``."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from etl._model.dictionary import load_dictionary
 from etl._model.paths import PACKAGE_FOLDER
+from etl._sources._mimic import LAB_ITEMS, VOCABULARY
 
 Floats = NDArray[np.float64]
 
@@ -50,12 +51,12 @@ def dictionary_tables() -> dict[str, pl.DataFrame]:
         [
             (int(c), text)
             for v in load_dictionary().variables.values()
-            for c, text in v.mimic.items()
+            for c, text in v.labels_in(VOCABULARY).items()
         ],
         ["ITEMID", "LABEL"],
         orient="row",
     ).sort("ITEMID")
-    is_lab = pl.col("ITEMID").is_between(50_000, 59_999)
+    is_lab = pl.col("ITEMID").is_between(LAB_ITEMS.start, LAB_ITEMS.stop, closed="left")
     return {"D_ITEMS": items.filter(~is_lab), "D_LABITEMS": items.filter(is_lab)}
 
 
@@ -196,10 +197,11 @@ def _draw_values(
 def _draw_items(
     rng: np.random.Generator, name: str, metavision: NDArray[np.bool_]
 ) -> NDArray[np.int64]:
-    codes = np.array([int(code) for code in load_dictionary().variables[name].mimic])
+    codes = np.array(_items_of(name))
     if _is_lab(name):
         return rng.choice(codes, len(metavision))
-    new, old = (rng.choice(c, len(metavision)) for c in (codes[codes > 1e5], codes[codes < 1e5]))
+    is_new = codes >= LAB_ITEMS.stop
+    new, old = (rng.choice(c, len(metavision)) for c in (codes[is_new], codes[~is_new]))
     return np.where(metavision, new, old)
 
 
@@ -244,8 +246,12 @@ def _event_table(
     )
 
 
+def _items_of(name: str) -> list[int]:
+    return [int(code) for code in load_dictionary().variables[name].codes[VOCABULARY]]
+
+
 def _is_lab(name: str) -> bool:
-    return 50_000 <= int(next(iter(load_dictionary().variables[name].mimic))) < 60_000
+    return _items_of(name)[0] in LAB_ITEMS
 
 
 def _chance(rng: np.random.Generator, share: float, push: Floats) -> NDArray[np.bool_]:

@@ -1,5 +1,5 @@
 -- One row per event of a wanted variable: its value in the dictionary's unit, and its verdict.
--- The verdict is 0 for a valid row, or else the number of the first reason to drop it.
+-- The verdict is the first reason to drop the row, or else that it is valid.
 WITH matched AS (
     SELECT
         items.variable,
@@ -42,15 +42,15 @@ SELECT
     censored,
     if(unit_is_unknown, nullif(trim(unit), ''), NULL) AS unknown_unit,
     CASE
-        WHEN position IS NULL THEN 1
-        WHEN time IS NULL THEN 2
-        WHEN NOT in_window THEN 3
-        WHEN flagged THEN 4
-        WHEN superseded THEN 5
-        WHEN value IS NULL OR NOT isfinite(value) THEN 6
-        WHEN censored AND getvariable('censored') = 'drop' THEN 7
-        WHEN value < low THEN 8
-        WHEN value > high THEN 9
-        ELSE 0
+        WHEN position IS NULL THEN verdict_code('not_in_cohort')
+        WHEN time IS NULL THEN verdict_code('no_time')
+        WHEN NOT in_window THEN verdict_code('outside_window')
+        WHEN flagged THEN verdict_code('flagged')
+        WHEN superseded THEN verdict_code('superseded')
+        WHEN value IS NULL OR NOT isfinite(value) THEN verdict_code('not_a_number')
+        WHEN censored AND getvariable('censored') = 'drop' THEN verdict_code('censored')
+        WHEN value < low THEN verdict_code('below_range')
+        WHEN value > high THEN verdict_code('above_range')
+        ELSE verdict_code('valid')
     END AS verdict
 FROM converted

@@ -9,9 +9,16 @@ WITH grouped AS (
         verdict,
         censored,
         time,
-        if(verdict = 0, position, NULL) AS patient,
-        if(verdict = 0, value, 0) AS valid,
-        if(verdict IN (0, 8, 9), unknown_unit, NULL) AS unknown_unit
+        if(verdict = verdict_code('valid'), position, NULL) AS patient,
+        if(verdict = verdict_code('valid'), value, 0) AS valid,
+        -- The unit matters only for rows that got as far as the range.
+        if(
+            verdict IN (
+                verdict_code('valid'), verdict_code('below_range'), verdict_code('above_range')
+            ),
+            unknown_unit,
+            NULL
+        ) AS unknown_unit
     FROM measurements
 )
 

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -49,3 +50,23 @@ def test_an_extract_says_whether_it_is_marked_as_synthetic(mimic3):
     assert not etl.inspect_extract(folder).synthetic
     (folder / "SYNTHETIC.txt").touch()
     assert etl.inspect_extract(folder).synthetic
+
+
+@pytest.mark.parametrize(
+    "released",
+    """_build.build_cohort _challenge.RecordsTable _cohort.Cohort _cohort.Variable _design.Design
+    _design.Term _design.build_design _download.download_challenge2012 _errors.InputError
+    _extract.Extract _extract.Opened _extract.inspect_extract _settings.CohortSettings
+    _settings.Conversion _settings.DesignSettings _settings.EventsSettings _settings.LongSettings
+    _settings.ReadingSettings _settings.StaysSettings _settings.TableSettings
+    _settings.VariableSettings _synthetic.write_synthetic_extract _tables.LoadedTable
+    _tables.ParquetTable _tables.TextTable _text.Utf8Stream""".split(),  # noqa: SIM905
+)
+def test_a_pickle_finds_a_name_under_its_released_module(released):
+    module, name = released.split(".")
+    assert pickle.loads(f"cetl.{module}\n{name}\n.".encode()).__name__ == name
+
+
+def test_a_pickle_needs_no_earlier_import():
+    program = r"import pickle; pickle.loads(b'cetl._settings\nDesignSettings\n)R.').winsorize"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0

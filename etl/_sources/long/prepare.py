@@ -4,15 +4,17 @@ import re
 import unicodedata
 from dataclasses import replace
 
-from etl._engine.checks import Findings
-from etl._engine.extract import Extract, Opened
-from etl._engine.source import SOURCES, Source
-from etl._engine.variables import Measured, code_key, select_variables
-from etl._io.database import Database, sql
+from etl._engine.extract import Opened
+from etl._engine.source import Job, Source
+from etl._engine.variables import code_key, select_variables
+from etl._io.database import Database
 from etl._io.numbers import choose_mark, column_for, declare_missing_values, read_cells
+from etl._io.sql_files import sql
 from etl._io.table import OnRead, column_key
 from etl._model.dictionary import words
 from etl._model.errors import InputError
+from etl._model.findings import Findings
+from etl._model.measured import Measured
 from etl._model.settings import CohortSettings
 from etl._model.variable import AGE, EMERGENCY, MALE
 from etl._model.wording import counted, listing
@@ -32,16 +34,11 @@ _FLAGS = {
 }
 
 
-def prepare_long(
-    database: Database,
-    extract: Extract,
-    settings: CohortSettings,
-    findings: Findings,
-    on_read: OnRead,
-) -> tuple[Source, list[Measured]]:
+def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, list[Measured]]:
     """Store the lookup tables that sql/staging/long needs, and choose the variables."""
-    stays, events = extract._tables["stays"], extract._tables["events"]
-    source = _supported(stays, findings)
+    database, settings, findings = job.database, job.settings, job.findings
+    stays, events = job.extract._tables["stays"], job.extract._tables["events"]
+    source = _supported(source, stays, findings)
     select_variables(source, settings, ())  # Mistakes in the settings are named before any reading.
     if events.has("stay_id") and not stays.has("stay_id"):
         raise InputError(
@@ -73,25 +70,7 @@ def prepare_long(
     return source, selected
 
 
-def finish_stays(database: Database, findings: Findings) -> None:
-    """Check the link between the two tables, and make ids numbers if nothing is lost by it."""
-    links = database.record(sql("staging/long/links"))
-    if links["shared_records"]:
-        raise InputError(
-            "A stay id occurs for more than one patient, so measurements cannot be matched by it. "
-            "Set patient_id under [cohort.long.events]."
-        )
-    if links["unmatched_rows"]:
-        findings.warnings.append(
-            f"{findings.small.counted(int(links['unmatched_rows']), 'row')} of measurements "
-            "have an id that is not in the table of stays. If that is unexpected, check that both "
-            "tables write ids alike, leading zeros included."
-        )
-    if links["numeric_ids"]:
-        database.run("ALTER TABLE stays ALTER patient_id TYPE BIGINT")
-
-
-def _supported(stays: Opened, findings: Findings) -> Source:
+def _supported(source: Source, stays: Opened, findings: Findings) -> Source:
     """Describe the source as far as the table of stays has the columns for it."""
     has_age = stays.has("age") or stays.has("birth_date")
     has_death = stays.has("death_time") or stays.has("died")
@@ -109,7 +88,7 @@ def _supported(stays: Opened, findings: Findings) -> Source:
             )
     steps = {"old_enough": has_age, "survived": has_death}
     return replace(
-        SOURCES["long"],
+        source,
         statics=tuple(static for static, present in statics.items() if present),
         unsupported=frozenset(step for step, present in steps.items() if not present),
     )

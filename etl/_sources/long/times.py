@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from etl._engine.checks import Findings
 from etl._engine.extract import Opened
-from etl._io.database import Database, sql
+from etl._io.database import Database
 from etl._io.numbers import choose_mark, read_cells
+from etl._io.sql_files import sql
 from etl._model.errors import InputError
+from etl._model.findings import Findings
 from etl._model.settings import CohortSettings
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}

@@ -7,16 +7,15 @@ import numpy as np
 import polars as pl
 
 from etl._engine import checks
-from etl._engine.extract import Extract
-from etl._engine.source import SOURCES
-from etl._io.database import Database
+from etl._engine.source import Job, Source
+from etl._engine.verdicts import REASONS, Verdict
 from etl._io.table import Table
 from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, LAST_STEP, Cohort, attrition_steps
 from etl._model.dictionary import Entry, load_dictionary, words
 from etl._model.errors import InputError
 from etl._model.settings import LARGEST_VALUE, CohortSettings, VariableSettings
 from etl._model.variable import AGE, EMERGENCY, MALE, SURGICAL_ICU, Kind, Variable
-from etl._model.wording import SmallCounts, counted, listing
+from etl._model.wording import counted, listing
 from etl._sources.table.cells import Column, WideTable
 from etl._sources.table.column_types import id_rank, reason_to_leave_out
 
@@ -25,12 +24,9 @@ _SUMMARY = re.compile(r" (mean|min|max|median|first|last)$")
 _SENTINELS = (-9999, -999, -99, 9999, 99999)
 
 
-def cohort_from_table(
-    database: Database, extract: Extract, settings: CohortSettings, small: SmallCounts
-) -> Cohort:
-    opened = extract._tables["table"]
-    _check_settings(opened.table, settings)
-    return _Builder(database, extract, settings, small).build()
+def cohort_from_table(source: Source, job: Job) -> Cohort:
+    _check_settings(job.extract._tables["table"].table, job.settings)
+    return _Builder(job).build(source)
 
 
 def _check_settings(table: Table, settings: CohortSettings) -> None:
@@ -52,9 +48,8 @@ def _check_settings(table: Table, settings: CohortSettings) -> None:
 
 
 class _Builder:
-    def __init__(
-        self, database: Database, extract: Extract, settings: CohortSettings, small: SmallCounts
-    ) -> None:
+    def __init__(self, job: Job) -> None:
+        extract, settings = job.extract, job.settings
         self._extract, self._settings = extract, settings
         self._table = table = extract._tables["table"].table
         self._drop = self._named(settings.drop, "drop under [cohort]")
@@ -70,13 +65,13 @@ class _Builder:
             raise InputError(
                 f"The outcome, '{self._outcome}', is in drop or categorical. Remove it there."
             )
-        self._findings = checks.Findings(small)
-        self._small = small
+        self._findings = job.findings
+        self._small = job.findings.small
         self._audit: list[tuple[str, str, int]] = []
         self._censored: list[str] = []
-        self._wide = WideTable(database, table, settings.reading)
+        self._wide = WideTable(job.database, table, settings.reading)
 
-    def build(self) -> Cohort:
+    def build(self, source: Source) -> Cohort:
         columns = self._patient_rows([c for c in self._wide.columns if c.name or c.text.count()])
         id_column = self._id_column(columns)
         variables, values = [], []
@@ -109,9 +104,9 @@ class _Builder:
             variables=variables,
             warnings=self._findings.warnings,
             notes=self._findings.notes + checks.censoring_notes(self._censored),
-            source="table",
-            source_label=SOURCES["table"].label,
-            credit="",
+            source=source.name,
+            source_label=source.label,
+            credit=source.credit,
             synthetic=False,
             window=None,
         )
@@ -233,18 +228,18 @@ class _Builder:
         low, high = changes.range or (-LARGEST_VALUE, LARGEST_VALUE)
         censored = column.cells["censored"].fill_null(False).to_numpy()
         reasons = {
-            checks.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
-            checks.CENSORED: censored & (self._settings.censored == "drop"),
-            checks.BELOW: values < low,
-            checks.ABOVE: values > high,
+            Verdict.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
+            Verdict.CENSORED: censored & (self._settings.censored == "drop"),
+            Verdict.BELOW_RANGE: values < low,
+            Verdict.ABOVE_RANGE: values > high,
         }
-        verdicts = np.select(list(reasons.values()), list(reasons), checks.VALID)
+        verdicts = np.select(list(reasons.values()), list(reasons), Verdict.VALID)
         rows = np.bincount(verdicts, minlength=max(reasons) + 1).tolist()
-        self._audit += [(name, checks.REASONS[v], rows[v]) for v in reasons if rows[v]]
-        kept = (verdicts == checks.VALID) & np.isfinite(values)
+        self._audit += [(name, REASONS[v], rows[v]) for v in reasons if rows[v]]
+        kept = (verdicts == Verdict.VALID) & np.isfinite(values)
         if at_limit := int((censored & kept).sum()):
             self._censored.append(f"{name} ({self._small.number(at_limit)})")
-        outside = rows[checks.BELOW] + rows[checks.ABOVE]
+        outside = rows[Verdict.BELOW_RANGE] + rows[Verdict.ABOVE_RANGE]
         if outside > kept.sum():
             share = self._small.percent(outside, outside + int(kept.sum()))
             text = checks.other_unit_warning(name, share, (low, high), changes.unit or "")

@@ -124,7 +124,9 @@ def test_the_demo_agrees_with_pandas(open_data, build):
     means = {}
     for name in biomarkers:
         entry = load_dictionary().variables[name]
-        valid = events[events.code.isin(entry.eicu) & events.value.between(*entry.range)]
+        valid = events[
+            events.code.isin(entry.codes.get("eicu", ())) & events.value.between(*entry.range)
+        ]
         means[name] = valid.groupby("uniquepid").value.mean().reindex(alive.uniquepid)
         np.testing.assert_allclose(cohort.table[name], means[name], atol=1e-9, err_msg=name)
     steps = [len(step) for step in (stays, first, adult, ended, long, alive)]

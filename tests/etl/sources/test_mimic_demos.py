@@ -37,7 +37,7 @@ def test_the_mimic3_demo_as_the_long_format_gives_the_same_cohort(open_data, bui
     columns = ["subject_id", "charttime", "itemid", "valuenum", "error"]
     pl.from_pandas(events[columns]).write_csv(tmp_path / "results.csv")
     variables = {
-        name: {"codes": list(entry.mimic)}
+        name: {"codes": list(entry.codes["mimic"])}
         for name, entry in load_dictionary().variables.items()
         if not entry.optional
     }

@@ -62,7 +62,9 @@ def test_every_laboratory_mean_agrees_with_pandas(synthetic, synthetic_cohort):
     table = synthetic_cohort.table.to_pandas().set_index("patient_id")
     checked = 0
     for name, entry in load_dictionary().variables.items():
-        valid = labs[labs.ITEMID.isin(map(int, entry.mimic)) & labs.number.between(*entry.range)]
+        valid = labs[
+            labs.ITEMID.isin(map(int, entry.codes["mimic"])) & labs.number.between(*entry.range)
+        ]
         if len(valid):
             expected = valid.groupby("SUBJECT_ID").number.mean().reindex(table.index)
             pd.testing.assert_series_equal(table[name], expected, check_names=False, rtol=1e-12)

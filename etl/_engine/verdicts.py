@@ -1,0 +1,31 @@
+"""What can become of a measurement."""
+
+from enum import IntEnum
+
+
+class Verdict(IntEnum):
+    """In SQL, ``verdict_code('no_time')`` is ``Verdict.NO_TIME``. The audit keeps this order."""
+
+    VALID = 0
+    NOT_IN_COHORT = 1
+    NO_TIME = 2
+    OUTSIDE_WINDOW = 3
+    FLAGGED = 4
+    SUPERSEDED = 5
+    NOT_A_NUMBER = 6
+    CENSORED = 7
+    BELOW_RANGE = 8
+    ABOVE_RANGE = 9
+
+
+REASONS = {
+    Verdict.NOT_IN_COHORT: "patient not in the cohort",
+    Verdict.NO_TIME: "no time",
+    Verdict.OUTSIDE_WINDOW: "outside the time window",
+    Verdict.FLAGGED: "flagged as an error",
+    Verdict.SUPERSEDED: "superseded by a revision",
+    Verdict.NOT_A_NUMBER: "not a finite number",
+    Verdict.CENSORED: "censored",
+    Verdict.BELOW_RANGE: "below the range",
+    Verdict.ABOVE_RANGE: "above the range",
+}

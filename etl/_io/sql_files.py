@@ -1,0 +1,14 @@
+"""Reads the project's SQL files by name, such as ``cohort/criteria``."""
+
+from functools import cache
+
+from etl._model.paths import SQL_FOLDER
+
+
+@cache
+def sql(name: str) -> str:
+    return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def has_sql(name: str) -> bool:
+    return (SQL_FOLDER / f"{name}.sql").is_file()

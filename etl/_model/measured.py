@@ -1,0 +1,24 @@
+"""A variable as one study measures it."""
+
+from dataclasses import dataclass
+
+from etl._model.dictionary import Entry
+from etl._model.variable import Variable
+
+_SUMMARY_WORDS = {"min": "minimum", "max": "maximum"}
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A variable that is summarised from events. ``codes`` are in lower case."""
+
+    name: str
+    entry: Entry
+    codes: tuple[str, ...]
+    summaries: tuple[str, ...]
+
+    def column(self, summary: str) -> Variable:
+        name, label = self.name, self.entry.label
+        if summary != "mean":
+            name, label = f"{name}_{summary}", f"{label}, {_SUMMARY_WORDS.get(summary, summary)}"
+        return Variable(name, label, self.entry.unit, self.entry.group, "biomarker")
