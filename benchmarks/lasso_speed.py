@@ -82,7 +82,7 @@ def skglm_path(X: np.ndarray, y: np.ndarray, alphas: np.ndarray, tol: float) -> 
 
 def time_ours(replicate: Replicate, repeats: int) -> Timing:
     task = Task(replicate)
-    path = LassoPath(FoldedGram(as_features(task.X), rough=True).problem(task.z))
+    path = LassoPath(FoldedGram(as_features(task.X), float32=True).problem(task.z))
     reached = task.violation(np.transpose([path.solve(alpha) for alpha in task.alphas]))
     model = ssl.SupervisedLasso(alphas=task.alphas, random_state=0).fit(task.X[:50], task.z[:50])
     return median_time(lambda: model.fit(task.X, task.z), repeats, f"{reached:.1e}")

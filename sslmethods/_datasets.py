@@ -49,6 +49,12 @@ def make_simulation(
        of five further columns.
 
     For one seed, fewer unlabelled rows give the first rows of the same data.
+
+    Examples
+    --------
+    >>> from sslmethods import make_simulation
+    >>> make_simulation(1, n_labeled=50, n_unlabeled=150, n_features=10).X.shape
+    (200, 10)
     """
     if model not in (1, 2, 3):
         raise ValueError(f"model must be 1, 2 or 3, not {model!r}.")

@@ -23,8 +23,10 @@ def standardize(X: Floats) -> Floats:
 def is_product(X: Floats) -> Mask:
     """Mark each column that equals ``a + b x_i x_j`` for two of the first 400 columns before it.
 
-    The ratio of two contrasts of the rows does not change with a and b, so it finds the one pair
-    that is worth comparing with a column.
+    Comparing every column with every pair would be too slow, so both get a fingerprint. Take two
+    fixed weightings of the rows that each sum to 0, and the two weighted sums of a column. Adding a
+    changes neither sum and b scales both, so the angle of that point, modulo pi, is the same for a
+    product as for its pair. Only the pairs of nearest angle are then compared in full.
     """
     X = X[:: len(X) // _MAX_ROWS + 1]
     factors, p = X[:, :_MAX_FACTORS], X.shape[1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 _CACHED_CELLS = 2**19
@@ -24,6 +24,12 @@ class ProductFeatures:
     base : array of shape (n_rows, n_base)
     factors : integer array of shape (n_features, 2)
     center, scale : arrays of shape (n_features,), default 0 and 1
+
+    Examples
+    --------
+    >>> from sslmethods import ProductFeatures
+    >>> ProductFeatures([[2, 3], [4, 5]], factors=[[0, -1], [0, 1]]).toarray().tolist()
+    [[2.0, 6.0], [4.0, 20.0]]
     """
 
     def __init__(
@@ -96,13 +102,31 @@ def multiply(X: ProductFeatures, rows: Indices, coef: Floats) -> Floats:
     return products - weights @ X.center[used]
 
 
+def same_matrix(first: ProductFeatures, second: ProductFeatures) -> bool:
+    """Compare up to rounding, as one may be the other expanded."""
+    if first.shape != second.shape:
+        return False
+    parts = ("base", "factors", "center", "scale")
+    if all(np.array_equal(getattr(first, part), getattr(second, part)) for part in parts):
+        return True
+    for rows in _row_blocks(first):
+        block = expand(first, rows)
+        if (np.abs(block - expand(second, rows)) > 1e-12 * np.abs(block).max(axis=0)).any():
+            return False
+    return True
+
+
 def transposed_product(X: ProductFeatures, vector: Floats, shift: Floats) -> Floats:
     """Return ``(X - shift)' vector``."""
-    blocks = np.array_split(np.arange(len(X)), 1 + len(X) * X.shape[1] // _CACHED_CELLS)
-    return sum((vector[rows] @ expand(X, rows, shift) for rows in blocks), np.zeros(X.shape[1]))
+    parts = (vector[rows] @ expand(X, rows, shift) for rows in _row_blocks(X))
+    return sum(parts, np.zeros(X.shape[1]))
 
 
-@kernel
+def _row_blocks(X: ProductFeatures) -> list[Indices]:
+    return np.array_split(np.arange(len(X)), min(len(X), 1 + len(X) * X.shape[1] // _CACHED_CELLS))
+
+
+@compiled
 def _fill(
     base: Floats,
     rows: Indices,
@@ -139,7 +163,7 @@ def _fill(
             out[term] = values[term] - shift[term]
 
 
-@kernel
+@compiled
 def _weighted_sums(
     base: Floats, rows: Indices, factors: Indices, weights: Floats, sums: Floats
 ) -> None:

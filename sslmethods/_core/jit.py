@@ -16,7 +16,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use; cache beside the module, or if read-only in the user's cache."""
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)

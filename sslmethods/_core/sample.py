@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sslmethods._core.features import ProductFeatures, as_features, select_columns
+from sslmethods._core.features import ProductFeatures, as_features, same_matrix, select_columns
 from sslmethods._core.typing import Floats, Mask
 
 MIN_LABELED = 10
@@ -58,6 +58,14 @@ class Sample(Labels):
             return self
         labels = self.labels_of(self.labeled)
         return Sample(labels.y, labels.propensity, self.X[self.labeled], self.names)
+
+    def equals(self, other: Sample) -> bool:
+        """Whether both hold the same rows, outcomes and weights."""
+        return (
+            np.array_equal(self.y, other.y, equal_nan=True)
+            and np.allclose(self.label_weights, other.label_weights, rtol=1e-12, atol=0)
+            and same_matrix(self.X, other.X)
+        )
 
     def columns_for_h(self, h_features: Any) -> Floats:
         """Expand the columns given by position, name, mask or slice."""

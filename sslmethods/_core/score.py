@@ -6,16 +6,16 @@ from sslmethods._core.sample import Labels
 from sslmethods._core.typing import Floats, Indices
 
 
-def pseudo_outcome(sample: Labels, h: Floats, weight: float = 1.0) -> Floats:
-    """Return ``z = h + weight (M / n) (y - h)``, the second term on the labelled rows only.
+def pseudo_outcome(sample: Labels, h: Floats, correction_weight: float = 1.0) -> Floats:
+    """Return ``z = h + w (M / n) (y - h)``, the second term on the labelled rows only.
 
-    With ``weight = 1``, ``X'z / M`` is the paper's xi. The residual is centred, and its mean goes
-    to all rows, so that a constant added to h changes nothing.
+    w is ``correction_weight``; at 1, ``X'z / M`` is the paper's xi. The residual is centred, and
+    its mean goes to all rows, so that a constant added to h changes nothing.
     """
     residuals = (sample.y - h)[sample.labeled]
     level = np.average(residuals, weights=sample.label_weights)
     z = h + level
-    z[sample.labeled] += weight * sample.label_weights * (residuals - level)
+    z[sample.labeled] += correction_weight * sample.label_weights * (residuals - level)
     return z
 
 

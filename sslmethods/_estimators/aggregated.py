@@ -10,7 +10,7 @@ from sslmethods._core.features import ProductFeatures, select_columns
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Seed
 from sslmethods._estimators.linear_model import fit_nested
-from sslmethods._estimators.two_step import TwoStepModel, correction_support
+from sslmethods._estimators.two_step import TwoStepModel, correction_support, has_h_of
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
 from sslmethods._solvers.gram import FoldedGram
@@ -22,29 +22,68 @@ _MULTIPLES = np.geomspace(4, 0.5, 13)
 class AggregatedLasso(TwoStepModel):
     """The aggregate of semi-supervised fits with different h: the paper's theta_AH.
 
-    Starts from the first fit. For each further one, with pseudo-outcome z, it adds the w that
-    minimises ``|z - b0 - X (current + w)|^2 / (2 M) + alpha |w|_1`` among the terms that either
-    selected. Its rate is the best of the fits'.
+    Starts from the first fit. For each further one, with pseudo-outcome z, it adds the step that
+    minimises ``|z - b0 - X (current + step)|^2 / (2 M) + alpha |step|_1`` among the terms that
+    either selected. Its rate is the best of the fits'. The attributes of h, and the intervals, are
+    those of the fit whose h predicts best.
 
     Parameters
     ----------
-    alpha : float, optional
-        The penalty of the steps and of the fits made from ``h``. By default all are
-        cross-validated; where the fits share no validation folds, each step takes the penalty of
-        the fit that it adds.
+    alpha : float >= 0, optional
+        The penalty of the steps and of the fits made from ``h``. By default all are cross-
+        validated; where the fits share no validation folds, each step takes the penalty of the fit
+        that it adds.
     h : list of two or more regressors, optional
         By default the sparse additive and the pairwise model; None in it is the random forest.
     estimators : list of two or more estimators, optional
         In place of ``h``: for example `SemiSupervisedDantzig` ones, or fitted ones in a
         ``FrozenEstimator``.
-    h_features, n_folds, split_ratio, cv, tol, max_iter, n_jobs, random_state
-        As in `SemiSupervisedLasso`.
+    h_features : positions, names, mask or slice, optional
+        The columns that h sees; by default all, or the base columns of a `ProductFeatures`.
+    n_folds : int >= 2, default 2
+        The number of cross-fitting folds.
+    split_ratio : float in (0, 1), optional
+        The share of rows in the first of two folds; by default the folds are equal.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    tol : float > 0, default 1e-9
+        The largest KKT violation accepted, in standard deviations of y times those of the column.
+    max_iter : int >= 1, default 100000
+        The most sweeps of coordinate descent for one penalty.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
 
     Attributes
     ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
     estimators_ : list of estimators
-    supervised_, sigma_, phi_, h_r2_, h_predictions_
-        Those of the fit whose h predicts best.
+        The fits that were combined.
+    supervised_ : estimator
+        The cross-validated fit on the labelled rows alone.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
+    sigma_, phi_ : float
+        Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
+        only where ``phi_`` is not small beside ``sigma_``.
+    h_r2_ : float
+        The out-of-fold R^2 of h.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import AggregatedLasso, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = AggregatedLasso(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -77,7 +116,7 @@ class AggregatedLasso(TwoStepModel):
     def _fit(self, sample: Sample, seed: int) -> None:
         self.estimators_ = [fit_nested(member, sample, seed) for member in self._members()]
         for fit in self.estimators_:
-            if not (hasattr(fit, "folds_") and fit._inference.is_of(sample)):
+            if not (hasattr(fit, "folds_") and has_h_of(fit, sample)):
                 raise ValueError(f"{fit!r} is not a cross-fitted estimator of these rows.")
         self.coef_ = self.estimators_[0].coef_.copy()
         best = min(self.estimators_, key=lambda fit: fit.sigma_)

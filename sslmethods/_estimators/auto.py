@@ -38,15 +38,29 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
 
     Parameters
     ----------
-    h_features, n_jobs, random_state
-        As in `SemiSupervisedLasso`. By default h does not see columns that are products of two
-        earlier ones: they would drown the others in its distances.
+    h_features : positions, names, mask or slice, optional
+        The columns that h sees. By default it does not see those that are products of two earlier
+        ones: they would drown the others in its distances.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
 
     Attributes
     ----------
-    coef_, intercept_, alpha_, sigma_, phi_, h_r2_, h_predictions_
-        As in `SemiSupervisedLasso`.
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
+    sigma_, phi_ : float
+        Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
+        only where ``phi_`` is not small beside ``sigma_``.
+    h_r2_ : float
+        The out-of-fold R^2 of h.
     uses_unlabeled_, pruned_ : bool
+        Whether the chosen fit is semi-supervised, and whether it is pruned and refitted.
     correction_weight_ : float
         w; NaN if a supervised fit was chosen.
     ridge_ : float
@@ -57,6 +71,14 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         The cross-validated fall in squared error, as a share of the supervised lasso's.
     candidates_ : data frame
         Each candidate's settings, gain and the gain's standard error, and which was chosen.
+
+    Examples
+    --------
+    >>> from sslmethods import AutoSemiSupervisedLasso, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = AutoSemiSupervisedLasso(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -95,9 +117,9 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         self.alpha_, self.ridge_, self.correction_weight_ = (
             chosen.alpha,
             chosen.ridge,
-            chosen.weight,
+            chosen.correction_weight,
         )
-        self.uses_unlabeled_ = not np.isnan(chosen.weight)
+        self.uses_unlabeled_ = not np.isnan(chosen.correction_weight)
         self.pruned_ = not np.isnan(chosen.threshold)
         self.cv_gain_ = float(self.candidates_["gain"].iloc[index])
         self._keep_for_intervals(sample, stack.predictions)
@@ -111,12 +133,14 @@ def _compare(candidates: list[Candidate], sample: Sample, validation: Floats) ->
     gain, error = _mean_and_error((losses[0] - losses) / unit, sample.labeled)
     pruned = ~np.isnan([candidate.threshold for candidate in candidates])
     eligible = gain > np.where(pruned, _PRUNED_MARGIN, _MARGIN) * error
-    # Where y may be all noise, every win is luck.
-    signal, doubt = _mean_and_error((validation - validation.mean()) ** 2 - losses, sample.labeled)
-    best = np.argmax(np.where(eligible & (signal > _MARGIN_OVER_MEAN * doubt), gain, 0.0))
+    # A candidate must also beat the mean, since y may be pure noise.
+    mean_losses = (validation - validation.mean()) ** 2
+    gain_over_mean, its_error = _mean_and_error(mean_losses - losses, sample.labeled)
+    eligible &= gain_over_mean > _MARGIN_OVER_MEAN * its_error
+    best = np.argmax(np.where(eligible, gain, 0.0))
     return pd.DataFrame(
         {
-            "correction_weight": [candidate.weight for candidate in candidates],
+            "correction_weight": [candidate.correction_weight for candidate in candidates],
             "alpha": [candidate.alpha for candidate in candidates],
             "threshold": [candidate.threshold for candidate in candidates],
             "gain": gain,

@@ -10,9 +10,9 @@ from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._solvers.dantzig import DantzigPath
-from sslmethods._solvers.gram import FoldedGram, Problem
+from sslmethods._solvers.gram import FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, exact_lasso
-from sslmethods._solvers.penalty_search import Path, default_alphas, search
+from sslmethods._solvers.penalty_search import SolutionPath, default_alphas, search
 
 
 class PenalizedModel(SparseLinearModel):
@@ -24,13 +24,13 @@ class PenalizedModel(SparseLinearModel):
     tol: float
     max_iter: int
 
-    _rough_search = True
+    _float32_search = True
 
     def _regress(
         self, sample: Sample, target: Floats, seed: int, weights: Floats | None = None
     ) -> None:
         folds = validation_folds(sample.labeled, self.cv, seed) if self.alpha is None else None
-        gram = FoldedGram(sample.X, folds, weights, rough=self._rough_search)
+        gram = FoldedGram(sample.X, folds, weights, float32=self._float32_search)
         *fold_problems, whole = gram.fold_problems(target)
         self._validation = None
         if self.alpha is not None:
@@ -43,10 +43,10 @@ class PenalizedModel(SparseLinearModel):
             self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]))
         self._finish(whole, target)
 
-    def _path(self, problem: Problem) -> Path:
+    def _path(self, problem: GramProblem) -> SolutionPath:
         return LassoPath(problem, max_iter=self.max_iter)
 
-    def _finish(self, problem: Problem, target: Floats) -> None:
+    def _finish(self, problem: GramProblem, target: Floats) -> None:
         fit = exact_lasso(problem, target, self.alpha_, tol=self.tol, max_iter=self.max_iter)
         self.coef_, self.intercept_, self.n_iter_ = fit.coef, fit.intercept, fit.n_iter
 
@@ -58,11 +58,11 @@ class PenalizedModel(SparseLinearModel):
 
 
 class DantzigModel(PenalizedModel):
-    _rough_search = False
+    _float32_search = False
 
-    def _path(self, problem: Problem) -> Path:
+    def _path(self, problem: GramProblem) -> SolutionPath:
         return DantzigPath(problem)
 
-    def _finish(self, problem: Problem, target: Floats) -> None:
+    def _finish(self, problem: GramProblem, target: Floats) -> None:
         self.coef_ = DantzigPath(problem).solve(self.alpha_)
         self.intercept_ = problem.intercept(self.coef_)

@@ -65,16 +65,25 @@ class SemiSupervisedLasso(CrossFittedModel):
 
     Parameters
     ----------
-    alpha, alphas, cv, tol, max_iter
-        As in `SupervisedLasso`; the held-out error is that against the pseudo-outcome.
+    alpha : float >= 0, optional
+        The penalty. By default it minimises the cross-validated squared error against z.
     h : regressor, optional
         The model of E[y | x]; by default a random forest.
     h_features : positions, names, mask or slice, optional
-        The columns that h sees, as an array; by default all, or the base of a `ProductFeatures`.
-    n_folds : int
+        The columns that h sees; by default all, or the base columns of a `ProductFeatures`.
+    n_folds : int >= 2, default 2
         The number of cross-fitting folds.
-    split_ratio : float, optional
+    split_ratio : float in (0, 1), optional
         The share of rows in the first of two folds; by default the folds are equal.
+    alphas : array of shape (n_alphas,), optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    tol : float > 0, default 1e-9
+        The largest KKT violation accepted, in standard deviations of y times those of the column.
+    max_iter : int >= 1, default 100000
+        The most sweeps of coordinate descent for one penalty.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
     random_state : int or RandomState, optional
@@ -82,16 +91,35 @@ class SemiSupervisedLasso(CrossFittedModel):
 
     Attributes
     ----------
-    coef_, intercept_, alpha_, alphas_, cv_errors_
-        As in `SupervisedLasso`.
-    pseudo_outcome_, h_predictions_, folds_ : arrays of shape (M,)
-    supervised_ : estimator
-        The cross-validated fit on the labelled rows alone.
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    pseudo_outcome_, folds_ : arrays of shape (M,)
+        Each row's z and cross-fitting fold.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
     sigma_, phi_ : float
         Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
         only where ``phi_`` is not small beside ``sigma_``.
     h_r2_ : float
         The out-of-fold R^2 of h.
+    supervised_ : estimator
+        The cross-validated fit on the labelled rows alone.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import SemiSupervisedLasso, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = SemiSupervisedLasso(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -125,8 +153,62 @@ class SemiSupervisedLasso(CrossFittedModel):
 class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
     """The semi-supervised Dantzig selector: the paper's theta_SD.
 
-    Minimises ``|b|_1`` subject to ``|S b - xi|_inf <= alpha``, exactly. S, xi, the parameters and
-    the attributes are those of `SemiSupervisedLasso`.
+    Minimises ``|b|_1`` subject to ``|S b - xi|_inf <= alpha``, exactly. S is the covariance of all
+    M = n + N rows, and ``xi = mean_all(x h) + mean_labelled(x (y - h))`` for a cross-fitted h.
+
+    Parameters
+    ----------
+    alpha : float >= 0, optional
+        The penalty. By default it minimises the cross-validated squared error against z.
+    h : regressor, optional
+        The model of E[y | x]; by default a random forest.
+    h_features : positions, names, mask or slice, optional
+        The columns that h sees; by default all, or the base columns of a `ProductFeatures`.
+    n_folds : int >= 2, default 2
+        The number of cross-fitting folds.
+    split_ratio : float in (0, 1), optional
+        The share of rows in the first of two folds; by default the folds are equal.
+    alphas : array of shape (n_alphas,), optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    pseudo_outcome_, folds_ : arrays of shape (M,)
+        Each row's z and cross-fitting fold.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
+    sigma_, phi_ : float
+        Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
+        only where ``phi_`` is not small beside ``sigma_``.
+    h_r2_ : float
+        The out-of-fold R^2 of h.
+    supervised_ : estimator
+        The cross-validated fit on the labelled rows alone.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import SemiSupervisedDantzig, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = SemiSupervisedDantzig(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -156,19 +238,108 @@ class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
 class TransductiveDantzig(SemiSupervisedDantzig):
     """The transductive Dantzig selector: the paper's theta_T. A baseline.
 
-    It is `SemiSupervisedDantzig` with the cross-fitted h as the outcome of every row, and no
-    correction by ``y - h``.
+    Minimises ``|b|_1`` subject to ``|S b - mean_all(x h)|_inf <= alpha``, where S is the covariance
+    of all rows: the cross-fitted h stands in for every outcome, with no correction by ``y - h``.
+
+    Parameters
+    ----------
+    alpha : float >= 0, optional
+        The penalty. By default it minimises the cross-validated squared error against z.
+    h : regressor, optional
+        The model of E[y | x]; by default a random forest.
+    h_features : positions, names, mask or slice, optional
+        The columns that h sees; by default all, or the base columns of a `ProductFeatures`.
+    n_folds : int >= 2, default 2
+        The number of cross-fitting folds.
+    split_ratio : float in (0, 1), optional
+        The share of rows in the first of two folds; by default the folds are equal.
+    alphas : array of shape (n_alphas,), optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    pseudo_outcome_, folds_ : arrays of shape (M,)
+        Each row's z and cross-fitting fold.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
+    sigma_, phi_ : float
+        Root mean squares of ``y - h`` and of h less the supervised fit. Unlabelled rows can help
+        only where ``phi_`` is not small beside ``sigma_``.
+    h_r2_ : float
+        The out-of-fold R^2 of h.
+    supervised_ : estimator
+        The cross-validated fit on the labelled rows alone.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import TransductiveDantzig, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = TransductiveDantzig(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def _pseudo_outcome(self, sample: Sample) -> Floats:
-        return pseudo_outcome(sample, self.h_predictions_, weight=0.0)
+        return pseudo_outcome(sample, self.h_predictions_, correction_weight=0.0)
 
 
 class UDantzig(DantzigSelector):
-    """The Dantzig selector with the covariance of all rows: the paper's theta_U. A baseline.
+    """The Dantzig selector with the covariance S of all rows: the paper's theta_U. A baseline.
 
     Minimises ``|b|_1`` subject to ``|S b - mean_labelled(x y)|_inf <= alpha``, which is
     `SemiSupervisedDantzig` with h = 0.
+
+    Parameters
+    ----------
+    alpha : float >= 0, optional
+        The penalty. By default it minimises the cross-validated squared error against z.
+    alphas : array of shape (n_alphas,), optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+    pseudo_outcome_ : array of shape (M,)
+        Each row's z.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import UDantzig, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = UDantzig(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def _fit(self, sample: Sample, seed: int) -> None:

@@ -29,25 +29,40 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
 
     Parameters
     ----------
-    alpha : float, optional
+    alpha : float >= 0, optional
         The penalty. By default it minimises the cross-validated squared error.
-    alphas : array, optional
+    alphas : array of shape (n_alphas,), optional
         The penalties to try. By default they fall by a tenth at a time, from the one that selects
         nothing until the error has clearly passed its minimum.
-    cv : int
+    cv : int >= 2, default 5
         The number of validation folds.
-    tol : float
+    tol : float > 0, default 1e-9
         The largest KKT violation accepted, in standard deviations of y times those of the column.
-    max_iter : int
+    max_iter : int >= 1, default 100000
         The most sweeps of coordinate descent for one penalty.
     random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
 
     Attributes
     ----------
     coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
     intercept_, alpha_ : float
-    alphas_, cv_errors_ : arrays
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
         The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import SupervisedLasso, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = SupervisedLasso(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -76,8 +91,40 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
 class DantzigSelector(DantzigModel):
     """The Dantzig selector on the n labelled rows: the paper's theta_D.
 
-    Minimises ``|b|_1`` subject to ``|X'(y - b0 - X b)|_inf / n <= alpha``, exactly. Parameters and
-    attributes are those of `SupervisedLasso`.
+    Minimises ``|b|_1`` subject to ``|X'(y - b0 - X b)|_inf / n <= alpha``, exactly.
+
+    Parameters
+    ----------
+    alpha : float >= 0, optional
+        The penalty. By default it minimises the cross-validated squared error.
+    alphas : array of shape (n_alphas,), optional
+        The penalties to try. By default they fall by a tenth at a time, from the one that selects
+        nothing until the error has clearly passed its minimum.
+    cv : int >= 2, default 5
+        The number of validation folds.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
+    alphas_, cv_errors_ : arrays of shape (n_tried,)
+        The penalties tried and their held-out mean squared errors; empty at a given ``alpha``.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import DantzigSelector, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = DantzigSelector(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(
@@ -104,12 +151,29 @@ class SupervisedElasticNet(SparseLinearModel):
     With y in its own standard deviations, so that its unit does not matter, this minimises
     ``|y - b0 - X b|^2 / (2 n) + a (r |b|_1 + (1 - r) |b|^2 / 2)``.
 
+    Parameters
+    ----------
+    cv : int >= 2, default 5
+        The number of validation folds.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
     Attributes
     ----------
-    alpha_ : float
-        The weight of ``|b|_1``, in the unit of y.
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept, and the weight of ``|b|_1`` in the unit of y.
     l1_ratio_ : float
         r, from 0.1 to 1.
+
+    Examples
+    --------
+    >>> from sslmethods import SupervisedElasticNet, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = SupervisedElasticNet(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
@@ -137,10 +201,29 @@ class RefittedLasso(SparseLinearModel):
 
     The pruning is that of `AutoSemiSupervisedLasso`, on the labelled rows alone.
 
+    Parameters
+    ----------
+    cv : int >= 2, default 5
+        The number of validation folds.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
     Attributes
     ----------
+    coef_ : array of shape (p,)
+        The coefficients, per unit of each column.
+    intercept_, alpha_ : float
+        The intercept and the penalty used.
     threshold_ : float
         The cut-off for |t|, chosen by cross-validation.
+
+    Examples
+    --------
+    >>> from sslmethods import RefittedLasso, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = RefittedLasso(random_state=0).fit(data.X, data.y)
+    >>> int(model.coef_.argmax()), int(data.coef.argmax())
+    (5, 5)
     """
 
     def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:

@@ -62,13 +62,17 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
     def _adopt_h(self, sample: Sample, source: Any) -> None:
         for name in _FROM_H:
             self.__dict__.pop(name, None)
-            if hasattr(source, name):
-                setattr(self, name, getattr(source, name))
-        # Debiasing undoes the correction, so the source's intervals serve for both.
-        if hasattr(source, "h_predictions_") and source._inference.is_of(sample):
+        if has_h_of(source, sample):
+            self.__dict__ |= {name: getattr(source, name) for name in _FROM_H}
+            # Debiasing undoes the correction, so the source's intervals serve for both.
             self._inference = source._inference
         else:
             self._keep_for_intervals(sample.labeled_only(), None)
+
+
+def has_h_of(fit: Any, sample: Sample) -> bool:
+    """Whether the fit cross-fitted an h on this very sample; a frozen one may not have."""
+    return hasattr(fit, "h_predictions_") and fit._inference.is_of(sample)
 
 
 def correction_support(first: Floats, second: Floats) -> Indices:

@@ -68,7 +68,7 @@ class _Inference:
         self._inputs = copy.deepcopy((sample, h, coef))
 
     def is_of(self, sample: Sample) -> bool:
-        return np.array_equal(self._inputs[0].y, sample.y, equal_nan=True)
+        return self._inputs[0].equals(sample)
 
     @cached_property
     def debiased(self) -> Debiased:

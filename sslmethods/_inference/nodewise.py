@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sslmethods._core.features import expand
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._solvers.gram import ALL_ROWS, FoldedGram
 from sslmethods._solvers.lasso_kernel import descend
@@ -15,7 +15,7 @@ _MAX_SWEEPS = 2000
 _BLOCK_ROWS = 64
 
 
-class Moments(NamedTuple):
+class ResidualSums(NamedTuple):
     """Weighted sums over rows, each of shape (number of weightings, p)."""
 
     first: Floats
@@ -68,11 +68,13 @@ class Nodewise:
             directions[j] = -coef * inverse_sd
         self._gram, self._directions = gram, sparse.csr_array(directions)
 
-    def moments(self, first: Floats, second: Floats, fourth: Floats, covariance: Floats) -> Moments:
+    def sums(
+        self, first: Floats, second: Floats, fourth: Floats, covariance: Floats
+    ) -> ResidualSums:
         """Sum r, r^2 and r^4, and take the covariance of r and x_j, under each row weighting."""
         X, directions = self._gram.X, self._directions
-        sums = Moments(
-            *(np.zeros((len(w), X.shape[1])) for w in (first, second, fourth, covariance))
+        sums = ResidualSums(
+            *(np.zeros((len(rows), X.shape[1])) for rows in (first, second, fourth, covariance))
         )
         x_means = np.zeros_like(sums.covariance)
         starts, columns = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
@@ -91,7 +93,7 @@ class Nodewise:
         return sums._replace(covariance=sums.covariance - x_means * (directions @ x_means.T).T)
 
 
-@kernel
+@compiled
 def _add_sparse_product(
     starts: Indices, columns: Indices, values: Floats, block: Floats, out: Floats
 ) -> None:

@@ -29,14 +29,27 @@ class SparseAdditiveRegressor(PartlyLabeledRegressor):
 
     Parameters
     ----------
-    df : int
+    df : int >= 3, default 5
         Degrees of freedom of each spline; 3 is a cubic polynomial.
 
     Attributes
     ----------
-    support_ : array
+    support_ : array of shape (n_selected,)
         The selected columns.
     intercept_ : float
+        The constant of the sum.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import SparseAdditiveRegressor, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = SparseAdditiveRegressor().fit(data.X, data.y)
+    >>> 5 in model.support_, 9 in model.support_
+    (True, False)
     """
 
     def __init__(self, df: int = 5) -> None:

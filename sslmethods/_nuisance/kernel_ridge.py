@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from sslmethods._core.columns import standardize
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 KERNELS = ("gaussian", "laplacian", "additive")
@@ -17,7 +17,7 @@ _BLOCK_ROWS = 4096
 _PENALTIES = np.geomspace(1e-3, 1e3, 25)
 
 
-def tame(X: Floats) -> np.ndarray:
+def robust_scale(X: Floats) -> np.ndarray:
     """Average each column's normal scores with its clipped z-scores.
 
     Distances then follow neither outliers nor the gaps that ranks open around ties.
@@ -92,7 +92,7 @@ class KernelRidge:
         return np.exp(-distances / self._width).astype(np.float64)
 
 
-@kernel
+@compiled
 def _add_manhattan(rows: np.ndarray, landmarks: np.ndarray, distances: np.ndarray) -> None:
     for i in range(len(rows)):
         row = rows[i]

@@ -30,20 +30,34 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
 
     Parameters
     ----------
-    alpha : float, optional
+    alpha : float >= 0, optional
         If given, the fit is that lasso. By default the lasso's path proposes sets of terms, the
         risk inflation criterion picks a subset of one, and least squares refits it: shrinkage left
         in h would be noise for the semi-supervised estimators.
-    interaction_penalty : float
-        The default is about ``sqrt(log(p^2) / log(p))``, as there are p^2 / 2 products to choose
-        from and p linear terms.
+    interaction_penalty : float > 0, default 1.4
+        About ``sqrt(log(p^2) / log(p))``, as there are p^2 / 2 products to choose from and p linear
+        terms.
 
     Attributes
     ----------
     terms_ : array of shape (n_selected, 2)
         The two columns of each term; the second is -1 for a linear one.
     term_coef_ : array of shape (n_selected,)
+        Their coefficients, on standardised columns.
     intercept_, alpha_ : float
+        The intercept and the penalty used.
+
+    References
+    ----------
+    Deng, Ning, Zhao and Zhang (2024), Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> from sslmethods import PairwiseInteractionRegressor, make_simulation
+    >>> data = make_simulation(2, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = PairwiseInteractionRegressor().fit(data.X, data.y)
+    >>> [1, 1] in model.terms_.tolist()  # the square of the second column
+    True
     """
 
     def __init__(

@@ -47,6 +47,13 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
 
     The propensity mixes a logistic regression, boosted trees and the plain labelled share, in the
     proportions that predict best out of fold.
+
+    Examples
+    --------
+    >>> from sslmethods import make_simulation, measure_shift
+    >>> X = make_simulation(1, 100, 100, 6, random_state=0).X  # synthetic
+    >>> measure_shift(X, labeled=X[:, 1] > 0, random_state=0).auc > 0.9
+    True
     """
     X = check_array(X, dtype=np.float64)
     labeled = np.asarray(labeled)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 _MAX_ROWS = 20_000
@@ -36,7 +36,7 @@ class SplineBasis:
         return self._maps[columns] @ powers
 
 
-@kernel
+@compiled
 def _fill_powers(values: Floats, knots: Floats, powers: Floats) -> None:
     """Write 1, x, x^2, x^3 and the truncated cubes."""
     for j in range(len(values)):
@@ -51,7 +51,7 @@ def _fill_powers(values: Floats, knots: Floats, powers: Floats) -> None:
                 powers[j, 3 + k, i] = part * part * (part + 3 * beyond)
 
 
-@kernel
+@compiled
 def _orthonormalize(values: Floats, knots: Floats, maps: Floats) -> None:
     """Gram-Schmidt on each column's powers, recording the result as a linear map of them."""
     size, n = maps.shape[2], values.shape[1]

@@ -15,11 +15,12 @@ from sslmethods._core.threads import map_in_threads
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._nuisance.additive import fit_curves
 from sslmethods._nuisance.cross_fit import default_forest
-from sslmethods._nuisance.kernel_ridge import KERNELS, KernelRidge, tame
+from sslmethods._nuisance.kernel_ridge import KERNELS, KernelRidge, robust_scale
 from sslmethods._nuisance.pairwise import select_terms
 from sslmethods._nuisance.splines import SplineBasis
 
 _SMALLEST_WEIGHT = 0.05
+# The prior counts as this many labels. Set on the masking experiment for albumin.
 _PRIOR_ROWS = 30
 _N_TREES = 48
 _MAX_ROWS_PER_TREE = 1500
@@ -29,7 +30,8 @@ _MAX_ROWS_PER_TREE = 1500
 class Stack:
     """Predictions for every row, none of which has seen that row's label.
 
-    ``by_fold[k]`` has seen no label of fold k either.
+    ``predictions`` has shape (M,). ``by_fold`` has shape (n_folds, M), and its row k has seen no
+    label of fold k either.
     """
 
     weights: dict[str, float]
@@ -83,9 +85,13 @@ def _weigh(predictions: Floats, y: Floats, prior: Floats) -> Floats:
     """
     errors = predictions - y
     noise = np.sqrt((errors**2).mean(axis=1).min()) or 1.0
-    pull, firm = np.sqrt(_PRIOR_ROWS), 1e4 * np.sqrt(len(y))
-    system = np.vstack([errors.T / noise, pull * np.eye(len(prior)), np.full(len(prior), firm)])
-    weights, _ = nnls(system, np.concatenate([np.zeros(len(y)), pull * prior, [firm]]))
+    # Rows of the system: the labels, the prior, and the constraint that the weights sum to 1.
+    prior_scale, constraint_scale = np.sqrt(_PRIOR_ROWS), 1e4 * np.sqrt(len(y))
+    system = np.vstack(
+        [errors.T / noise, prior_scale * np.eye(len(prior)), np.full(len(prior), constraint_scale)]
+    )
+    targets = np.concatenate([np.zeros(len(y)), prior_scale * prior, [constraint_scale]])
+    weights, _ = nnls(system, targets)
     return weights / weights.sum()
 
 
@@ -93,7 +99,7 @@ def _learners(
     X: Floats, y: Floats, folds: Indices, training_sets: list[Indices], seed: int
 ) -> dict[str, _Learner]:
     labeled = np.flatnonzero(~np.isnan(y))
-    standardized, tamed = standardize(X), tame(X)
+    standardized, scaled = standardize(X), robust_scale(X)
     basis = SplineBasis(X, df=5)
     splines = basis.transform(X[labeled], np.arange(X.shape[1]))
 
@@ -109,9 +115,9 @@ def _learners(
     def with_own_holdout(predict: Callable[[list[Indices]], Floats]) -> _Learner:
         return _Learner(lambda: predict([labeled])[0], lambda: predict(training_sets))
 
-    learners = {"forest": with_own_holdout(partial(_forests, tamed, y, learner_seed(seed, 0)))}
+    learners = {"forest": with_own_holdout(partial(_forests, scaled, y, learner_seed(seed, 0)))}
     for name in KERNELS:
-        ridge = KernelRidge(name, tamed, y, learner_seed(seed, 1))
+        ridge = KernelRidge(name, scaled, y, learner_seed(seed, 1))
         learners[f"{name}_kernel"] = with_own_holdout(ridge.predict)
     learners["sparse_additive"] = _cross_fitted(additive, labeled, folds)
     learners["pairwise"] = _cross_fitted(pairwise, labeled, folds)

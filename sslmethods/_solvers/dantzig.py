@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._solvers.dantzig_kernel import STUCK, pivot_towards
-from sslmethods._solvers.gram import Problem
+from sslmethods._solvers.gram import GramProblem
 
 _PIVOTS_PER_INVERSION = 100
 _CERTIFIED = 1e-8
@@ -18,7 +18,7 @@ class DantzigPath:
     of the path comes from a general LP solver, so it always ends at an optimum.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: GramProblem) -> None:
         self.problem = problem
         self._alpha = self.problem.alpha_max
         self._sd = np.sqrt(problem.gram.variances[problem.fold])
@@ -76,8 +76,8 @@ class DantzigPath:
                     np.abs(self._correlation) / alpha, np.abs(self._dual_correlation)
                 )
                 priority[status] = np.inf
-                gram.wish_for(priority)
-                gram.fetch_most_wanted()
+                gram.prioritize(priority)
+                gram.fetch_by_priority()
             try:
                 self._invert_basis()
             except np.linalg.LinAlgError:
@@ -109,7 +109,9 @@ class DantzigPath:
         )
 
 
-def solve_by_generation(problem: Problem, alpha: float, columns: Indices) -> tuple[Floats, Indices]:
+def solve_by_generation(
+    problem: GramProblem, alpha: float, columns: Indices
+) -> tuple[Floats, Indices]:
     """Solve the LP on ``columns``, adding violated rows and columns until there are none."""
     usable = problem.gram.variances[problem.fold] > 0
     unit = problem.alpha_max  # The LP solver's tolerances are absolute.

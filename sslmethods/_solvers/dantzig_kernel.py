@@ -7,14 +7,14 @@ two-row array is the coefficients' side and row 1 is the constraints'.
 
 import numpy as np
 
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 PAUSED, STUCK = -1, -2
 _TINY = 1e-9
 
 
-@kernel
+@compiled
 def pivot_towards(
     columns: Floats,
     slot: Indices,
@@ -126,7 +126,7 @@ def pivot_towards(
     return PAUSED, alpha, size, max_pivots
 
 
-@kernel
+@compiled
 def _combine(
     columns: Floats, slot: Indices, members: Indices, weights: Floats, size: int, out: Floats
 ) -> None:
@@ -139,7 +139,7 @@ def _combine(
             out[j] += first_weight * first[j] + second_weight * second[j]
 
 
-@kernel
+@compiled
 def _border(inverse: Floats, size: int, constraint: Floats, active: Indices) -> None:
     """Invert ``[[B, 0], [constraint[active], 1]]``."""
     last = inverse[size]
@@ -152,7 +152,7 @@ def _border(inverse: Floats, size: int, constraint: Floats, active: Indices) -> 
     last[size] = 1.0
 
 
-@kernel
+@compiled
 def _replace_column(inverse: Floats, size: int, position: int, column: Floats) -> None:
     pivot_row, pivot = inverse[position], 0.0
     for i in range(size):
@@ -168,7 +168,7 @@ def _replace_column(inverse: Floats, size: int, position: int, column: Floats) -
                 row[i] -= factor * pivot_row[i]
 
 
-@kernel
+@compiled
 def _remove(inverse: Floats, size: int, coefficient: int, constraint: int) -> None:
     """Drop a column and a row of B; the last ones take their places."""
     pivot_row = inverse[coefficient]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sslmethods._core.features import ProductFeatures, expand, multiply
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 ALL_ROWS = -1
@@ -28,7 +28,7 @@ class FoldedGram:
     of them for every fold, as a training set is all folds but one. The expanded X is kept while
     it is small and is otherwise rebuilt block by block.
 
-    With ``rough`` the sums are in single precision, which is twice as fast and good to about six
+    With ``float32`` the sums are in single precision, which is twice as fast and good to about six
     digits: enough to compare penalties, but never the source of a final fit.
 
     Attributes
@@ -47,7 +47,7 @@ class FoldedGram:
         folds: Indices | None = None,
         weights: Floats | None = None,
         *,
-        rough: bool = False,
+        float32: bool = False,
     ) -> None:
         n_rows, p = X.shape
         self.X = X
@@ -64,28 +64,31 @@ class FoldedGram:
             np.array([self.weights[rows].sum() for rows in self.fold_rows])
         )
         spread = probe[-1] - probe[0]
-        self.rough = rough and bool(((spread == 0) | (spread > 1e-9)).all())
+        self.float32 = float32 and bool(((spread == 0) | (spread > 1e-9)).all())
         with np.errstate(over="ignore", invalid="ignore"):
             self._measure_columns()
-        if self.rough and not (self.variances < 1e25).all():  # Beyond single precision's range.
-            self.rough = False
+        if self.float32 and not (self.variances < 1e25).all():  # Beyond single precision's range.
+            self.float32 = False
             self._measure_columns()
         if not np.isfinite(self.variances).all():
             raise ValueError("X holds values too large to square. Rescale it.")
 
         self.slot = np.full(p, -1, dtype=np.intp)
         self._n_computed = 0
-        self._wishes = np.zeros(p)
+        self._priorities = np.zeros(p)
         # Untouched pages cost nothing, so a generous first size saves copies.
         capacity = min(p, 2**24 // max(p, 1) + 1)
         self.columns: Floats = np.empty((self.n_folds + 1, capacity, p), dtype=self._dtype)
 
-    def problem(self, target: Floats) -> Problem:
+    def problem(self, target: Floats) -> GramProblem:
         """Regress a target on all rows."""
         return self.fold_problems(target)[ALL_ROWS]
 
-    def fold_problems(self, targets: Floats) -> list[Problem]:
-        """Regress in each fold and, last, on all rows: one target, or a row of targets for each."""
+    def fold_problems(self, targets: Floats) -> list[GramProblem]:
+        """Regress in each fold and, last, on all rows.
+
+        ``targets`` has shape (M,), or (n_folds + 1, M) for a different target in each.
+        """
         targets = np.atleast_2d(targets)
         levels = np.median(targets, axis=1)
         units = np.abs(targets - levels[:, None]).max(axis=1) + np.finfo(float).tiny
@@ -105,19 +108,19 @@ class FoldedGram:
             xi = unit * (cross[fold, index] / self._mass[fold] - mean * self._offsets[fold])
             sd = unit * np.sqrt(max(square - mean**2, 0.0))
             xi[(self.variances[fold] == 0) | (sd <= 1e-14 * abs(level))] = 0.0
-            problems.append(Problem(self, fold, xi, level + unit * mean, sd))
+            problems.append(GramProblem(self, fold, xi, level + unit * mean, sd))
         return problems
 
-    def wish_for(self, priority: Floats) -> None:
+    def prioritize(self, priority: Floats) -> None:
         """Say which columns a path expects to need: 1 or more for soon."""
-        np.maximum(self._wishes, priority, out=self._wishes)
+        np.maximum(self._priorities, priority, out=self._priorities)
 
-    def fetch_most_wanted(self) -> None:
-        """Compute the missing columns most wished for: a pass over X costs the same for a few."""
+    def fetch_by_priority(self) -> None:
+        """Compute the missing columns of highest priority: a few cost one pass over X."""
         missing = np.flatnonzero(self.slot < 0)
         batch = max(_STREAMED_BATCH if self._held is None else _BATCH, self._n_computed // 12)
-        self.fetch(missing[np.argsort(-self._wishes[missing], kind="stable")[:batch]])
-        np.minimum(self._wishes, 2.0, out=self._wishes)
+        self.fetch(missing[np.argsort(-self._priorities[missing], kind="stable")[:batch]])
+        np.minimum(self._priorities, 2.0, out=self._priorities)
 
     def fetch(self, wanted: Indices) -> None:
         """Make sure that these columns are computed."""
@@ -144,7 +147,7 @@ class FoldedGram:
         self._n_computed = stop
 
     def _measure_columns(self) -> None:
-        self._dtype: Any = np.float32 if self.rough else np.float64
+        self._dtype: Any = np.float32 if self.float32 else np.float64
         self._held: list[tuple[int, Indices, Floats]] | None = None
         if len(self.X) * self.X.shape[1] * np.dtype(self._dtype).itemsize <= _MAX_HELD_BYTES:
             self._held = list(self._blocks())
@@ -180,7 +183,7 @@ class FoldedGram:
 
 
 @dataclass(frozen=True)
-class Problem:
+class GramProblem:
     """The moments of one regression: S from ``gram``, and xi = Cov(X, target)."""
 
     gram: FoldedGram
@@ -206,7 +209,7 @@ class Problem:
         return multiply(self.gram.X, self.gram.fold_rows[self.fold], coef) + self.intercept(coef)
 
 
-@kernel
+@compiled
 def _to_covariances(
     columns: Floats, start: int, new: Indices, inverse_mass: Floats, offsets: Floats
 ) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sslmethods._core.convergence import report_shortfall
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 _MAX_SWEEPS = 20_000
@@ -70,7 +70,7 @@ class GroupLassoPath:
         return np.linalg.norm(gradients, axis=1) / n / self._weights
 
 
-@kernel
+@compiled
 def _descend(
     groups: Floats,
     eigenvalues: Floats,
@@ -108,7 +108,7 @@ def _descend(
     return worst
 
 
-@kernel
+@compiled
 def _block_norm(pull: Floats, eigenvalues: Floats, penalty: float) -> float:
     """Solve ``|pull / (eigenvalues t + penalty)| = 1`` for t >= 0 by Newton's method."""
     norm = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from sslmethods._core.convergence import report_shortfall
 from sslmethods._core.features import ProductFeatures, select_columns, transposed_product
 from sslmethods._core.typing import Floats, Indices
-from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, Problem
+from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, GramProblem
 from sslmethods._solvers.lasso_kernel import descend
 
 TOL = 1e-9
@@ -29,7 +29,7 @@ class LassoPath:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: GramProblem,
         *,
         max_iter: int = MAX_ITER,
         ridge: float = 0.0,
@@ -84,12 +84,12 @@ class LassoPath:
                 ahead = (
                     self._gradient + (self._gradient - previous) * (1 - _LOOKAHEAD) * alpha / fall
                 )
-                gram.wish_for(np.minimum(np.abs(ahead) / (_LOOKAHEAD * alpha), 2.0))
+                gram.prioritize(np.minimum(np.abs(ahead) / (_LOOKAHEAD * alpha), 2.0))
             if unknown <= tolerance or self.n_iter >= self._max_iter:
                 return
             pulls = np.abs(self._gradient)
-            gram.wish_for(np.where(pulls > alpha, 3 + pulls / pulls.max(), 0.0))
-            gram.fetch_most_wanted()
+            gram.prioritize(np.where(pulls > alpha, 3 + pulls / pulls.max(), 0.0))
+            gram.fetch_by_priority()
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Solution:
 
 
 def exact_lasso(
-    problem: Problem,
+    problem: GramProblem,
     target: Floats,
     alpha: float,
     *,
@@ -108,14 +108,14 @@ def exact_lasso(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Solution:
-    """Solve a problem of all rows, whose Gram matrix may be a rough one.
+    """Solve a problem of all rows, whose Gram matrix may be in single precision.
 
-    The rough solution proposes the terms. They are solved for exactly, and every other column's
+    That matrix proposes the terms. They are solved for exactly, and every other column's
     KKT condition is then checked on the residuals, until none is violated.
     """
     gram = problem.gram
     path = LassoPath(problem, max_iter=max_iter, ridge=ridge)
-    if not gram.rough:
+    if not gram.float32:
         coef = path.solve(alpha, tol)
         return Solution(coef, problem.intercept(coef), max(path.n_iter, 1))
 
@@ -139,13 +139,15 @@ def exact_lasso(
         working = np.union1d(working, np.flatnonzero(violated))
 
 
-def exact_alpha_max(problem: Problem, target: Floats) -> float:
-    """The smallest penalty that selects nothing, free of a rough Gram matrix's rounding."""
+def exact_alpha_max(problem: GramProblem, target: Floats) -> float:
+    """The smallest penalty that selects nothing, free of single precision's rounding."""
     strongest = np.argsort(-np.abs(problem.xi), kind="stable")[:10]
     return _restricted(problem.gram.X, strongest, target, problem.gram.weights).alpha_max
 
 
-def _restricted(X: ProductFeatures, columns: Indices, target: Floats, weights: Floats) -> Problem:
+def _restricted(
+    X: ProductFeatures, columns: Indices, target: Floats, weights: Floats
+) -> GramProblem:
     gram = FoldedGram(select_columns(X, columns), weights=weights)
     gram.fetch(np.arange(len(columns)))
     return gram.problem(target)

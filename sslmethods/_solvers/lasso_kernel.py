@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sslmethods._core.jit import kernel
+from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 
 _HISTORY = 5
 _NEARLY_ACTIVE = 0.9
 
 
-@kernel
+@compiled
 def descend(
     columns: Floats,
     slot: Indices,
@@ -62,14 +62,14 @@ def descend(
         _recompute_gradient(columns, slot, working[:n_active], coef, xi, gradient)
 
 
-@kernel
+@compiled
 def _violation(value: float, gradient: float, alpha: float, ridge: float) -> float:
     if value == 0:
         return max(abs(gradient) - alpha, 0.0)
     return abs(gradient - ridge * value - (alpha if value > 0 else -alpha))
 
 
-@kernel
+@compiled
 def _sweep(
     block: Floats, state: Floats, alpha: float, ridge: float, tolerance: float, max_sweeps: int
 ) -> int:
@@ -103,7 +103,7 @@ def _sweep(
     return max_sweeps
 
 
-@kernel
+@compiled
 def _extrapolate(history: Floats, state: Floats, alpha: float, ridge: float) -> None:
     """Anderson acceleration: take a mixture of the last iterates if that lowers the objective."""
     size = state.shape[1]
@@ -144,7 +144,7 @@ def _extrapolate(history: Floats, state: Floats, alpha: float, ridge: float) -> 
             state[0, a], state[1, a] = trial[0, a], trial[1, a]
 
 
-@kernel
+@compiled
 def _recompute_gradient(
     columns: Floats, slot: Indices, active: Indices, coef: Floats, xi: Floats, gradient: Floats
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from sslmethods._core.folds import validation_folds
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
-from sslmethods._solvers.gram import FoldedGram, Problem
+from sslmethods._solvers.gram import FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, exact_alpha_max
 
 _STEP, _DEPTH, _GREATEST_DEPTH = 0.9, 1e-4, 1e-12
@@ -17,8 +17,8 @@ _PATIENCE = 4
 _EXTRA_TERMS = 10
 
 
-class Path(Protocol):
-    problem: Problem
+class SolutionPath(Protocol):
+    problem: GramProblem
 
     def solve(self, alpha: float) -> Floats: ...
 
@@ -40,14 +40,14 @@ class Search:
         return float(self.alphas[self.best])
 
 
-def held_out_predictions(problems: Sequence[Problem], coefs: Sequence[Floats]) -> Floats:
+def held_out_predictions(problems: Sequence[GramProblem], coefs: Sequence[Floats]) -> Floats:
     predictions = np.empty(len(problems[0].gram.X))
     for problem, coef in zip(problems, coefs, strict=True):
         predictions[problem.gram.fold_rows[problem.fold]] = problem.predict_held_out(coef)
     return predictions
 
 
-def default_alphas(whole: Problem, target: Floats) -> Floats:
+def default_alphas(whole: GramProblem, target: Floats) -> Floats:
     alpha_max = exact_alpha_max(whole, target)
     if alpha_max == 0:
         return np.zeros(1)
@@ -57,7 +57,9 @@ def default_alphas(whole: Problem, target: Floats) -> Floats:
     return alpha_max * _STEP ** np.arange(np.log(max(depth, _GREATEST_DEPTH)) / np.log(_STEP))
 
 
-def search(paths: Sequence[Path], target: Floats, alphas: Floats, *, stop_early: bool) -> Search:
+def search(
+    paths: Sequence[SolutionPath], target: Floats, alphas: Floats, *, stop_early: bool
+) -> Search:
     """Score decreasing ``alphas`` against ``target``, with one path for each fold.
 
     Stopping early skips the dense end of the path, which costs the most. It waits until the error
@@ -77,7 +79,7 @@ def search(paths: Sequence[Path], target: Floats, alphas: Floats, *, stop_early:
     return Search(alphas[: len(errors)], np.array(errors), coefs)
 
 
-def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[Problem], Search]:
+def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[GramProblem], Search]:
     """Cross-validate as `SupervisedLasso` does; the last problem is that of all labelled rows."""
     problems = validation_gram(labeled, cv, seed).fold_problems(labeled.y)
     paths, alphas = [*map(LassoPath, problems[:-1])], default_alphas(problems[-1], labeled.y)
@@ -86,4 +88,4 @@ def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[Problem
 
 def validation_gram(labeled: Sample, cv: int, seed: int) -> FoldedGram:
     folds = validation_folds(labeled.labeled, cv, seed)
-    return FoldedGram(labeled.X, folds, labeled.row_weights, rough=True)
+    return FoldedGram(labeled.X, folds, labeled.row_weights, float32=True)

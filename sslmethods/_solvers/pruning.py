@@ -4,7 +4,7 @@ import numpy as np
 
 from sslmethods._core.features import expand, select_columns
 from sslmethods._core.typing import Floats, Indices
-from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, Problem
+from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, GramProblem
 from sslmethods._solvers.lasso import Solution
 from sslmethods._solvers.penalty_search import Search
 
@@ -17,7 +17,7 @@ def thresholds(p: int) -> Floats:
 
 
 def prune(
-    problem: Problem, target: Floats, coef: Floats, cutoffs: Floats, n_labeled: int
+    problem: GramProblem, target: Floats, coef: Floats, cutoffs: Floats, n_labeled: int
 ) -> list[Solution]:
     """For each increasing cut-off, least squares on the terms of ``coef`` whose |t| passes it."""
     whole, fold = problem.gram, problem.fold
@@ -43,7 +43,11 @@ def prune(
 
 
 def prune_folds(
-    problems: list[Problem], targets: list[Floats], result: Search, cutoffs: Floats, n_labeled: int
+    problems: list[GramProblem],
+    targets: list[Floats],
+    result: Search,
+    cutoffs: Floats,
+    n_labeled: int,
 ) -> list[list[Floats]]:
     """Prune each fold's fit at the best penalty; the result is indexed by cut-off, then fold."""
     n_training = n_labeled - n_labeled // len(problems)
@@ -61,7 +65,7 @@ def inverse_covariance(covariance: Floats, ridge: float = 1e-10) -> Floats:
 
 
 def _least_squares(
-    problem: Problem, target: Floats, support: Indices, n_labeled: int
+    problem: GramProblem, target: Floats, support: Indices, n_labeled: int
 ) -> tuple[Floats, Floats]:
     """Return coefficients and their |t|, by the larger of the sandwich and classical variances.
 

@@ -76,7 +76,7 @@ def test_one_wild_value_leaves_the_folds_that_train_without_it_exact():
     X, y = oracles.make_data(50, 0, 6)
     X[0, 1] = 1e7
     folds = np.arange(50) % 5
-    problem = gram.FoldedGram(as_features(X), folds, rough=True).fold_problems(y)[0]
+    problem = gram.FoldedGram(as_features(X), folds, float32=True).fold_problems(y)[0]
     sigma, xi = oracles.supervised_moments(X[folds != 0], y[folds != 0])
     assert_allclose(problem.covariance(np.arange(6)), sigma, atol=1e-4)
     assert_allclose(problem.xi, xi, atol=1e-4)
