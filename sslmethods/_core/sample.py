@@ -10,7 +10,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
+from sslmethods._core.columns import is_product
 from sslmethods._core.features import ProductFeatures, as_features, same_matrix, select_columns
+from sslmethods._core.surrogates import encode_surrogates
 from sslmethods._core.typing import Floats, Mask
 
 MIN_LABELED = 10
@@ -48,10 +50,15 @@ class Labels:
 
 @dataclass(frozen=True)
 class Sample(Labels):
-    """Labels with their rows and, where X had them, its column names."""
+    """Labels with their rows and, where X had them, its column names.
+
+    ``surrogates`` has shape (M, k): further columns for h and the propensity, and for no fit.
+    """
 
     X: ProductFeatures
     names: np.ndarray | None
+    surrogates: Floats | None = None
+    propensity_is_estimated: bool = False
 
     def labeled_only(self) -> Sample:
         if self.labeled.all():
@@ -64,10 +71,21 @@ class Sample(Labels):
         return (
             np.array_equal(self.y, other.y, equal_nan=True)
             and np.allclose(self.label_weights, other.label_weights, rtol=1e-12, atol=0)
+            and self.propensity_is_estimated == other.propensity_is_estimated
             and same_matrix(self.X, other.X)
         )
 
-    def columns_for_h(self, h_features: Any) -> Floats:
+    def columns_for_h(self, h_features: Any, *, drop_products: bool = False) -> Floats:
+        """The chosen columns of X, then the surrogates.
+
+        Where none are chosen, ``drop_products`` leaves out those that are products of others.
+        """
+        columns = self._chosen_columns(h_features)
+        if drop_products and h_features is None and columns.shape[1]:
+            columns = columns[:, ~is_product(columns)]
+        return columns if self.surrogates is None else np.hstack([columns, self.surrogates])
+
+    def _chosen_columns(self, h_features: Any) -> Floats:
         """Expand the columns given by position, name, mask or slice."""
         if h_features is None:
             # Products add nothing that h could not work out from their factors.
@@ -129,7 +147,7 @@ def check_outcome(y: Any, n_rows: int) -> Floats:
 
 
 def check_sample(
-    estimator: BaseEstimator, X: Any, y: Any, propensity: Any = None, min_labeled: int = MIN_LABELED
+    estimator: BaseEstimator, X: Any, y: Any, surrogates: Any = None, min_labeled: int = MIN_LABELED
 ) -> Sample:
     features = check_features(estimator, X, reset=True)
     outcome = check_outcome(y, len(features))
@@ -139,8 +157,5 @@ def check_sample(
             f"{type(estimator).__name__} needs at least {min_labeled} labelled rows, but y has "
             f"{labeled.sum()} sample(s) that are not NaN."
         )
-    if propensity is not None:
-        propensity = np.array(propensity, dtype=np.float64)
-        if propensity.shape != outcome.shape or not ((propensity > 0) & (propensity <= 1)).all():
-            raise ValueError("propensity must give each row of X a probability in (0, 1].")
-    return Sample(outcome, propensity, features, getattr(estimator, "feature_names_in_", None))
+    names = getattr(estimator, "feature_names_in_", None)
+    return Sample(outcome, None, features, names, encode_surrogates(surrogates, len(outcome)))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sslmethods._core.columns import is_product
 from sslmethods._core.folds import validation_folds
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, pseudo_outcome
@@ -91,9 +90,7 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     def _fit(self, sample: Sample, seed: int) -> None:
         folds = validation_folds(sample.labeled, _N_FOLDS, seed)
         has_unlabeled = not sample.labeled.all()
-        features = sample.columns_for_h(self.h_features)
-        if self.h_features is None:
-            features = features[:, ~is_product(features)]
+        features = sample.columns_for_h(self.h_features, drop_products=True)
         stack = fit_stack(
             features, sample.y, folds, seed, by_fold=has_unlabeled, n_jobs=self.n_jobs
         )

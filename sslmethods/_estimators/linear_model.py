@@ -12,6 +12,7 @@ from sslmethods._core.convergence import warn_once
 from sslmethods._core.folds import fix_seed, seeded_clone
 from sslmethods._core.sample import MIN_LABELED, Sample, check_features, check_sample
 from sslmethods._core.typing import Floats, Seed
+from sslmethods._nuisance.propensity import with_propensity
 
 _MIN_LABELED_AT_FIXED_ALPHA = 4
 
@@ -24,7 +25,7 @@ class SparseLinearModel(PartlyLabeledRegressor):
     intercept_: float
     alpha_: float
 
-    def fit(self, X: Any, y: Any, propensity: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, propensity: Any = None, *, surrogates: Any = None) -> Self:
         """Fit on labelled and unlabelled rows together.
 
         Parameters
@@ -33,13 +34,18 @@ class SparseLinearModel(PartlyLabeledRegressor):
             It is centred but not rescaled.
         y : array of shape (n + N,)
             NaN marks the N unlabelled rows.
-        propensity : array of shape (n + N,), optional
-            Each row's probability of being labelled, as from `measure_shift`. Labelled rows are
-            weighted by its inverse, so that they stand for all rows.
+        propensity : array of shape (n + N,), "estimate" or a result of `measure_shift`, optional
+            Each row's probability of being labelled. Labelled rows are weighted by its inverse, so
+            that they stand for all rows. An array is taken to be known, as in a planned draw;
+            "estimate" learns it from X and the surrogates. By default labels are at random.
+        surrogates : array or data frame of n + N rows, optional
+            Columns that h and the propensity see, and the fit does not. They may have gaps or be
+            categories.
         """
         fixed = getattr(self, "alpha", None) is not None
         needed = _MIN_LABELED_AT_FIXED_ALPHA if fixed else MIN_LABELED
-        return self._fit_checked(check_sample(self, X, y, propensity, needed))
+        sample = check_sample(self, X, y, surrogates, needed)
+        return self._fit_checked(with_propensity(sample, propensity, self.random_state))
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)

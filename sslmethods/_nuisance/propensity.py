@@ -1,6 +1,6 @@
 """How far the labelled rows differ from the unlabelled ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_array
 
 from sslmethods._core.columns import standardize
 from sslmethods._core.folds import fix_seed
+from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Mask, Seed
 
 _N_FOLDS = 5
@@ -89,3 +90,21 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
 def _best_mixture(first: Floats, second: Floats, labeled: Mask) -> Floats:
     mixtures = (second + share * (first - second) for share in np.linspace(0, 1, 11))
     return min(mixtures, key=lambda mixture: log_loss(labeled, np.clip(mixture, 0, 1)))
+
+
+def with_propensity(sample: Sample, propensity: Any, random_state: Seed) -> Sample:
+    """Attach the ``propensity`` argument of a fit to its sample."""
+    if propensity is None:
+        return sample
+    if isinstance(propensity, str):
+        if propensity != "estimate":
+            raise ValueError(f'propensity must be an array or "estimate", not {propensity!r}.')
+        if min(sample.labeled.sum(), (~sample.labeled).sum()) < _N_FOLDS:
+            return replace(sample, propensity_is_estimated=True)
+        columns = sample.columns_for_h(None, drop_products=True)
+        propensity = measure_shift(columns, sample.labeled, random_state=random_state)
+    is_estimated = isinstance(propensity, Shift)
+    chances = np.array(propensity.propensity if is_estimated else propensity, dtype=np.float64)
+    if chances.shape != sample.y.shape or not ((chances > 0) & (chances <= 1)).all():
+        raise ValueError("propensity must give each row of X a probability in (0, 1].")
+    return replace(sample, propensity=chances, propensity_is_estimated=is_estimated)
