@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from ehrssl._config.methods import H_MODELS, METHODS
-from ehrssl._config.toml import Settings, read_toml, suggestion, validate
+from ehrssl._config.toml import Settings, read_toml, validate
 from ehrssl._support.paths import project_folder, shipped
-from etl import CohortSettings, DesignSettings, InputError
+from etl import CohortSettings, DesignSettings, InputError, suggestion
 
 if TYPE_CHECKING:
     MethodName = str

@@ -1,14 +1,13 @@
 """Reading TOML into a settings model, with errors that name the key and the mend."""
 
-import difflib
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from etl import InputError
+from etl import InputError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -35,12 +34,6 @@ def validate(model: type[Model], content: Mapping[str, Any], origin: str) -> Mod
     except ValidationError as error:
         problems = dict.fromkeys(_explain(model, problem) for problem in error.errors())
         raise InputError(f"{origin}: " + " ".join(problems)) from None
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """' Did you mean ...?' if one of the choices is near the word, otherwise nothing."""
-    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
-    return f" Did you mean '{close[0]}'?" if close else ""
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:

@@ -7,15 +7,34 @@ import pandas as pd
 from ehrssl._reports import cohort_plots
 from ehrssl._reports.descriptives import GROUPS, describe, is_small
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import MISSING, counted, fixed, with_range, with_unit
+from ehrssl._reports.numbers import MISSING, fixed, with_range, with_unit
 from ehrssl._workspace.study import StudyWorkspace
+from etl import counted
 
 _WITHHELD = "*"
 _MOST_VARIABLES_DRAWN = 45
 
 
 class CohortReport:
-    """Who was studied and what was measured. Each method returns something for a cell to show."""
+    """Who was studied and what was measured, with small counts withheld.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    study : StudyWorkspace
+        The result of `open_study`.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> study = ehrssl.open_study("study.toml")
+    >>> report = ehrssl.CohortReport(study)
+    >>> list(report.flow_chart().data.columns)
+    ['step', 'remaining', 'removed']
+    >>> report.flow_chart().figure.savefig("flow.pdf")
+    """
 
     def __init__(self, study: StudyWorkspace) -> None:
         self._study, self._cohort = study, study.cohort

@@ -6,28 +6,42 @@ import pandas as pd
 from ehrssl._reports import estimate_plots, estimate_text
 from ehrssl._reports.disclosure import withheld_columns
 from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.numbers import (
-    counted,
-    fixed,
-    listed,
-    number,
-    p_value,
-    percent,
-    with_range,
-    with_unit,
-)
+from ehrssl._reports.numbers import fixed, listed, number, p_value, percent, with_range, with_unit
 from ehrssl._reports.style import LOOKS
 from ehrssl._workspace.study import StudyWorkspace
+from etl import counted
 
 _PER_UNIT = ("estimate", "debiased", "ci_low", "ci_high")
 _MOST_NAMED = 5
 
 
 class EstimateReport:
-    """Associations with the outcome. Each method returns something for a cell to show.
+    """Which variables are associated with the outcome, from the fits to the whole cohort.
 
-    `coefficients` is the table saved as coefficients.csv. The page leads with the last of the
-    study's methods among lasso, ssl, safe_ssl and auto_ssl.
+    Makes the fits unless they are stored. The page leads with the last of the study's methods
+    among lasso, ssl, safe_ssl and auto_ssl.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    study : StudyWorkspace
+        The result of `open_study`.
+
+    Attributes
+    ----------
+    coefficients : pandas.DataFrame
+        A row per term and method, as in coefficients.csv.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> study = ehrssl.open_study("study.toml")
+    >>> report = ehrssl.EstimateReport(study)
+    >>> clear = report.coefficients.query("method == 'lasso' and p_adjusted < 0.05")
+    >>> len(report.forest_plot(top=2).data)
+    2
     """
 
     def __init__(self, study: StudyWorkspace) -> None:

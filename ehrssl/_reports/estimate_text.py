@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ehrssl._reports.numbers import counted, fixed, number, percent
+from ehrssl._reports.numbers import fixed, number, percent
+from etl import counted
 
 # A classifier's AUC from which the groups are said to differ somewhat, and clearly.
 _SOME_SHIFT, _CLEAR_SHIFT = 0.55, 0.65

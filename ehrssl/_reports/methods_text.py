@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from ehrssl import __version__
 from ehrssl._config.methods import BASELINES, H_MODELS, METHODS
 from ehrssl._config.plan import SimulationPlan
-from ehrssl._reports.numbers import counted, listed, with_unit
+from ehrssl._reports.numbers import listed, with_unit
 from ehrssl._workspace.study import StudyWorkspace
+from etl import counted
 
 _PAPER = (
     "Deng S, Ning Y, Zhao J, Zhang H. Optimal and safe estimation for high-dimensional "

@@ -47,10 +47,6 @@ def with_error(mean: float, error: float, decimals: int = 2) -> str:
     return fixed(mean, decimals) + (f" ({fixed(error, decimals)})" if math.isfinite(error) else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import counted, listed, number
+from ehrssl._reports.numbers import listed, number
 from ehrssl._reports.style import LOOKS
 from ehrssl._workspace.simulation import SimulationWorkspace
 from ehrssl._workspace.study import StudyWorkspace
+from etl import counted
 
 _PART_NAMES = {"errors": "Estimation errors", "split": "Split", "coverage": "Coverage"}
 
@@ -31,7 +32,27 @@ def simulation_rows(
 
 
 class ReplicateReport:
-    """Computes replicates `first` to `last` of the masking experiment; by default, all."""
+    """Single replicates of the masking experiment. Computes those that are not stored.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    study : StudyWorkspace
+        The result of `open_study`.
+    first : int, default 1
+        The first replicate.
+    last : int, optional
+        The last replicate, included; by default the number that the study asks for.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> study = ehrssl.open_study("study.toml")
+    >>> ehrssl.ReplicateReport(study, first=1, last=2).table().data["replicate"].tolist()
+    [1, 2]
+    """
 
     def __init__(self, study: StudyWorkspace, first: int = 1, last: int | None = None) -> None:
         self._sizes = study.sizes
@@ -65,7 +86,28 @@ class ReplicateReport:
 
 
 class SimulationReplicateReport:
-    """Computes replicates `first` to `last` of every cell of a plan; by default, all."""
+    """Single replicates of every setting of a plan. Computes those that are not stored.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    simulation : SimulationWorkspace
+        The result of `open_simulation`.
+    first : int, default 1
+        The first replicate.
+    last : int, optional
+        The last replicate, included; by default the number that the plan asks for.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> simulation = ehrssl.open_simulation("plan.toml")
+    >>> report = ehrssl.SimulationReplicateReport(simulation, first=1, last=1)
+    >>> set(report.table().data["replicates"])
+    {1}
+    """
 
     def __init__(
         self, simulation: SimulationWorkspace, first: int = 1, last: int | None = None

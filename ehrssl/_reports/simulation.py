@@ -10,10 +10,11 @@ from ehrssl._config.methods import BASELINES
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.numbers import MISSING, counted, fixed, percent, with_error
+from ehrssl._reports.numbers import MISSING, fixed, percent, with_error
 from ehrssl._reports.replicate import simulation_rows
 from ehrssl._reports.style import LOOKS, METRICS
 from ehrssl._workspace.simulation import SimulationWorkspace
+from etl import counted
 
 _SIZE = ["n_labeled", "n_features"]
 _CELL = [*_SIZE, "model", "n_unlabeled"]
@@ -25,10 +26,30 @@ _NOT_RUN = "This part is not in the plan."
 
 
 class SimulationReport:
-    """The simulation study. Each method returns something for a cell to show.
+    """The simulation study of Deng et al. (2024): our errors beside those that it prints.
 
-    `replicates` maps each part of the plan to the rows saved as errors.csv, split.csv and
-    coverage.csv.
+    Computes the replicates that are not stored, on one core.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    simulation : SimulationWorkspace
+        The result of `open_simulation`.
+
+    Attributes
+    ----------
+    replicates : dict of str to pandas.DataFrame
+        For each part of the plan, the rows of errors.csv, split.csv or coverage.csv.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> simulation = ehrssl.open_simulation("plan.toml")
+    >>> report = ehrssl.SimulationReport(simulation)
+    >>> sorted(set(report.replicates["split"]["split"]))
+    ['50-50', '70-30']
     """
 
     def __init__(self, simulation: SimulationWorkspace) -> None:

@@ -10,10 +10,11 @@ from ehrssl._config.methods import BASELINES, MAIN_METHODS
 from ehrssl._reports import error_plots
 from ehrssl._reports.comparisons import change_table, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import counted, fixed, listed, number, percent, signed_percent
+from ehrssl._reports.numbers import fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
 from ehrssl._reports.style import LOOKS, METRICS
 from ehrssl._workspace.study import StudyWorkspace
+from etl import counted
 
 _COLUMNS = [
     "replicate",
@@ -29,9 +30,31 @@ _ONLY_LASSO = "The study fits the lasso alone, so there is nothing to compare."
 
 
 class SummaryReport:
-    """The masking experiment. Each method returns something for a cell to show.
+    """How the methods compare in the masking experiment, win or lose.
 
-    `replicates` holds the rows of replicates.csv and baselines.csv.
+    Computes the replicates that are not stored, on one core.
+
+    Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
+    numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
+
+    Parameters
+    ----------
+    study : StudyWorkspace
+        The result of `open_study`.
+
+    Attributes
+    ----------
+    replicates : pandas.DataFrame
+        The rows of replicates.csv and baselines.csv: one per replicate, method and N.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> study = ehrssl.open_study("study.toml")
+    >>> report = ehrssl.SummaryReport(study)
+    >>> errors = report.replicates.groupby("method")["test_mse"].mean()
+    >>> list(report.change_table().data.columns)
+    ['n_unlabeled', 'method', 'measure', 'change', 'low', 'high']
     """
 
     def __init__(self, study: StudyWorkspace) -> None:

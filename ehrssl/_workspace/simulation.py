@@ -10,6 +10,8 @@ from ehrssl._workspace.base import Workspace, read_run_file, replicate_range, wo
 
 @dataclass(kw_only=True, repr=False)
 class SimulationWorkspace(Workspace):
+    """A simulation plan and its work folder. `open_simulation` makes one."""
+
     plan: SimulationPlan
 
     @property
@@ -31,7 +33,35 @@ class SimulationWorkspace(Workspace):
 def open_simulation(
     plan: str | Path = "quick", *, work: str | Path | None = None, replicates: int | None = None
 ) -> SimulationWorkspace:
-    """Open a simulation plan: "quick", "full" or a file. The options are `ehrssl simulate`'s."""
+    """Open a simulation plan for the reports. Nothing is computed until it is used.
+
+    The options are those of `ehrssl simulate`, whose work files are shared.
+
+    Parameters
+    ----------
+    plan : str or Path, default "quick"
+        "quick", "full" or a plan file.
+    work : str or Path, optional
+        The folder of the stored replicates; by default data/work/simulations.
+    replicates : int, optional
+        Replicates per setting, in place of the plan's.
+
+    Returns
+    -------
+    SimulationWorkspace
+        Its `plan` holds the settings.
+
+    Raises
+    ------
+    etl.InputError
+        If the plan is not found, or a key of it is wrong.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> ehrssl.open_simulation("full", replicates=5).plan.sizes
+    ((100, 200), (200, 500), (300, 1000))
+    """
     if run := read_run_file(plan):
         return SimulationWorkspace(plan=SimulationPlan.model_validate(run.pop("settings")), **run)
     settings = load_plan(str(plan), replicates=replicates)

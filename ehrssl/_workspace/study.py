@@ -31,6 +31,8 @@ _INPUT_HASHES = ".inputs.json"
 
 @dataclass(kw_only=True, repr=False)
 class StudyWorkspace(Workspace):
+    """A study and its work folder. `open_study` makes one."""
+
     study: Study
     memory_limit: str | None = None
 
@@ -220,10 +222,38 @@ def open_study(
     outcome: str | None = None,
     replicates: int | None = None,
 ) -> StudyWorkspace:
-    """Open a study file, a shipped study, an extract folder or one table, for the reports.
+    """Open a study for the reports. Nothing is built until it is used.
 
-    The options are those of `ehrssl run`, and the same work files are shared with it. `.cohort`
-    and `.design` of the result are patient-level, and are built on first use.
+    The options are those of `ehrssl run`, whose work files are shared.
+
+    Parameters
+    ----------
+    study : str or Path, default "demo"
+        A study file, the name of a shipped study, an extract folder or one table.
+    work : str or Path, optional
+        The folder of the patient-level work files; by default data/work/NAME.
+    outcome : str, optional
+        The outcome variable or column, in place of the study's.
+    replicates : int, optional
+        Replicates of the masking experiment, in place of the study's.
+
+    Returns
+    -------
+    StudyWorkspace
+        Its `study` holds the settings. Its `cohort` (`etl.Cohort`) and `design` (`etl.Design`)
+        are patient-level.
+
+    Raises
+    ------
+    etl.InputError
+        If the study is not found, or a key of it is wrong.
+
+    Examples
+    --------
+    >>> import ehrssl
+    >>> study = ehrssl.open_study("patients.csv", outcome="y")
+    >>> study.cohort.outcome
+    'y'
     """
     if run := read_run_file(study):
         return StudyWorkspace(study=Study.model_validate(run.pop("settings")), **run)
