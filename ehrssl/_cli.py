@@ -111,7 +111,6 @@ def cohort(
 
     name, study = load_study(given, extract=extract, outcome=outcome)
     workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
-    _ = workspace.input_files  # a wrong input is named before any folder is made
     built = workspace.cohort
     for message in built.notes:
         say(message)

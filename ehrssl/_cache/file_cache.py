@@ -24,6 +24,10 @@ class Stage:
     def hashes(self) -> dict[str, str]:
         return read_json(self._stamp, _FORMAT).get("files", {})
 
+    def was_started(self) -> bool:
+        """Whether this step has ever written to the folder, even if it did not finish."""
+        return self._stamp.exists()
+
     def is_intact(self) -> bool:
         return is_intact(self.folder, self.hashes())
 
@@ -34,6 +38,8 @@ class Stage:
         """
         if read_json(self._stamp, _FORMAT).get("key") == key and self.is_intact():
             return
+        if not self.was_started():
+            write_json(self._stamp, {"format": _FORMAT})
         building = self.folder / f".{self.name}.building"
         shutil.rmtree(building, ignore_errors=True)
         building.mkdir(parents=True)

@@ -52,7 +52,10 @@ class StudyWorkspace(Workspace):
     @cached_property
     def input_files(self) -> list[Path]:
         """The files that will be read, found without any long work; none for synthetic data."""
-        files = list(self._extract.files) if self._extract else []
+        if self._extract is None:
+            self._refuse_to_overwrite_an_extract()
+            return []
+        files = list(self._extract.files)
         ours = {self.work.resolve() / name for name in _COHORT_FILES}
         if len(files) == 1 and files[0].resolve() in ours:
             raise etl.InputError(
@@ -60,6 +63,14 @@ class StudyWorkspace(Workspace):
                 "Choose another folder with --work."
             )
         return files
+
+    def _refuse_to_overwrite_an_extract(self) -> None:
+        stage = self.stages["extract"]
+        if not stage.was_started() and any(stage.folder.glob("[!.]*")):
+            raise etl.InputError(
+                f"The synthetic extract would be written over the files in {stage.folder}. "
+                "Move them, or choose another folder with --work."
+            )
 
     @cached_property
     def fingerprints(self) -> list[dict[str, Any]]:
@@ -94,6 +105,7 @@ class StudyWorkspace(Workspace):
     def cohort(self) -> "etl.Cohort":
         if self.exhibits:
             return etl.Cohort.load(self.work)
+        _ = self.input_files  # a wrong input is named before any folder is made
         with self.reserved():
             settings = self.study.model_dump(
                 mode="json", include={"cohort", "synthetic"}, exclude_unset=True

@@ -105,6 +105,16 @@ def test_the_input_is_never_overwritten(project, make_patients):
         _ = ehrssl.open_study("cohort.parquet", outcome="y", work=project).cohort
 
 
+def test_synthetic_data_never_replaces_an_extract_of_the_users(project):
+    Path("made-up.toml").write_text("synthetic.patients = 60")
+    etl.write_synthetic_extract("extract", patients=70)
+    with pytest.raises(etl.InputError, match="would be written over"):
+        _ = ehrssl.open_study("made-up.toml", work=project).cohort
+    assert not Path(".gitignore").exists()
+    first, second = (ehrssl.open_study("made-up.toml").cohort for _ in range(2))
+    assert first.table.equals(second.table)
+
+
 def test_a_replicate_agrees_with_scikit_learn_on_the_same_patients(project):
     workspace = ehrssl.open_study("study.toml")
     (rows,) = workspace.results(workspace.replicate_batch(2, 2))
