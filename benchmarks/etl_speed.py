@@ -56,7 +56,7 @@ def make_extract(chart_rows: int) -> Path:
     totals = {"CHARTEVENTS": chart_rows, "LABEVENTS": lab_rows(chart_rows)}
     mark_as_synthetic(folder)
     checkpoint = folder / "progress.json"
-    state = read_metadata(checkpoint) if checkpoint.exists() else {"patients": 0, "bytes": {}}
+    state = read_metadata(checkpoint)[1] if checkpoint.exists() else {"patients": 0, "bytes": {}}
     batches = range(state["patients"], patients, BATCH_PATIENTS)
     for first in tqdm(batches, desc=f"Writing {folder.name}", disable=not batches):
         last = min(first + BATCH_PATIENTS, patients)

@@ -1,7 +1,7 @@
 """The design matrix, held as base columns and a recipe for their squares and products."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -23,13 +23,17 @@ _ARRAYS = ("base", "y", "factors", "center", "scale")
 
 @dataclass(frozen=True)
 class Term:
-    """One column of the design matrix. ``sd`` is in ``unit``, and only linear terms have it."""
+    """One column of the design matrix. ``sd`` is in ``unit``, and only linear terms have it.
+
+    ``variables`` names the cohort's columns that it is made from: two for a product, or else one.
+    """
 
     name: str
     label: str
     unit: str
     kind: Literal["linear", "indicator", "square", "product"]
     sd: float | None
+    variables: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +78,34 @@ class Design:
     @classmethod
     def load(cls, directory: str | Path) -> "Design":
         directory = Path(directory)
-        saved = read_metadata(directory / "design.json")
-        saved["terms"] = [Term(**term) for term in saved["terms"]]
-        with (directory / "design.npz").open("rb") as file, np.load(file) as arrays:
-            return cls(**{name: arrays[name] for name in _ARRAYS}, **saved)
+        version, saved = read_metadata(directory / "design.json")
+        with (directory / "design.npz").open("rb") as file, np.load(file) as stored:
+            arrays = {name: stored[name] for name in _ARRAYS}
+        terms = [
+            Term(**term | {"variables": tuple(term.get("variables", ()))})
+            for term in saved.pop("terms")
+        ]
+        if version == 1:
+            terms = _with_variables(terms, arrays["factors"])
+        return cls(**arrays, terms=terms, **saved)
+
+
+def _with_variables(terms: list[Term], factors: NDArray[np.int64]) -> list[Term]:
+    """Derive the variables that format 1 did not store. Base columns are the first terms."""
+    return [
+        replace(term, variables=tuple(_made_from(terms[i]) for i in dict.fromkeys(pair) if i >= 0))
+        for term, pair in zip(terms, factors.tolist(), strict=True)
+    ]
+
+
+def _made_from(term: Term) -> str:
+    """The label tells a logarithm or a level from a column that is merely named like one."""
+    if term.name.startswith("log(") and term.kind == "linear" and term.label.startswith("log "):
+        return term.name[4:-1]
+    for position, character in enumerate(term.name):
+        if character == "=" and f": {term.name[position + 1 :]} (against " in term.label:
+            return term.name[:position]
+    return term.name
 
 
 def build_design(
@@ -107,7 +135,7 @@ def build_design(
             "patients, as when two variables were never measured in the same patient."
         )
     pairs = interacting[pairs[varies]]
-    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd) for p in predictors]
+    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd, (p.variable,)) for p in predictors]
     terms += [_product_term(predictors[a], predictors[b]) for a, b in pairs]
     _refuse_repeated_names(terms)
 
@@ -144,9 +172,11 @@ def _product_moments(
 
 def _product_term(first: Predictor, second: Predictor) -> Term:
     if first is second:
-        return Term(f"{first.name}^2", f"{first.label} squared", "", "square", None)
+        return Term(
+            f"{first.name}^2", f"{first.label} squared", "", "square", None, (first.variable,)
+        )
     name, label = f"{first.name}:{second.name}", f"{first.label} × {second.label}"
-    return Term(name, label, "", "product", None)
+    return Term(name, label, "", "product", None, (first.variable, second.variable))
 
 
 def _refuse_oversize(rows: int, linear: int, interacting: int) -> None:

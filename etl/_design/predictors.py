@@ -26,6 +26,7 @@ class Predictor:
     sd: float
     interacts: bool
     scores: pl.Series
+    variable: str  # the cohort's column
 
 
 def prepare_predictors(
@@ -62,7 +63,8 @@ def prepare_predictors(
             columns = _indicators(variable, values, fewest, notes)
         else:
             columns = [_transformed(variable, values.cast(pl.Float64), settings)]
-        made = [_standardised(v, x, variable.name in interacting) for v, x in columns if _varies(x)]
+        interacts = variable.name in interacting
+        made = [_standardised(v, x, variable.name, interacts) for v, x in columns if _varies(x)]
         if not made:
             dropped.setdefault("they are constant", []).append(variable.name)
         predictors += made
@@ -142,11 +144,13 @@ def _indicators(
     ]
 
 
-def _standardised(variable: Variable, values: pl.Series, interacts: bool) -> Predictor:
+def _standardised(
+    variable: Variable, values: pl.Series, made_from: str, interacts: bool
+) -> Predictor:
     # NumPy's sums, unlike threaded ones, give the same last digit on every machine and run.
     centred = values - values.drop_nulls().to_numpy().mean()
     sd = float((centred.fill_null(0.0).to_numpy() ** 2).mean() ** 0.5)
     kind: Literal["linear", "indicator"] = "linear" if variable.kind in _CONTINUOUS else "indicator"
     return Predictor(
-        variable.name, variable.label, variable.unit, kind, sd, interacts, centred / sd
+        variable.name, variable.label, variable.unit, kind, sd, interacts, centred / sd, made_from
     )

@@ -1,14 +1,15 @@
 """The cohort: a row per eligible patient, with the record of how it was made."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 
 import polars as pl
 
+from etl._model.measured import summary_word
 from etl._model.registry import load_source, source_names
 from etl._model.settings import ADULT_AGE, CohortSettings
 from etl._model.storage import read_metadata, replacing, write_metadata
-from etl._model.variable import Variable
+from etl._model.variable import Variable, with_shared_measures, without_summary
 from etl._model.wording import WINDOW_LABELS
 
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
@@ -77,9 +78,25 @@ class Cohort:
     @classmethod
     def load(cls, directory: str | Path) -> "Cohort":
         directory = Path(directory)
-        saved = read_metadata(directory / "cohort.json")
+        version, saved = read_metadata(directory / "cohort.json")
         saved["attrition"] = pl.DataFrame(saved["attrition"], ATTRITION_SCHEMA, orient="row")
         saved["audit"] = pl.DataFrame(saved["audit"], AUDIT_SCHEMA, orient="row")
         saved["variables"] = [Variable(**variable) for variable in saved["variables"]]
+        if version == 1:
+            saved["variables"] = _with_measures(saved["variables"], saved["window"] is not None)
         with (directory / "cohort.parquet").open("rb") as file:
             return cls(table=pl.read_parquet(file), **saved)
+
+
+def _with_measures(variables: list[Variable], from_events: bool) -> list[Variable]:
+    """Derive the measures that format 1 did not store."""
+    if not from_events:
+        return with_shared_measures(variables)
+
+    def measure(variable: Variable) -> str:
+        # Only a summary has its word in the label; a user's own variable may be named urine_min.
+        stem = without_summary(variable.name)
+        word = summary_word(variable.name[len(stem) + 1 :])
+        return stem if variable.label.endswith(f", {word}") else variable.name
+
+    return [replace(v, measure=measure(v)) if v.kind == "biomarker" else v for v in variables]

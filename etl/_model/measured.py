@@ -8,6 +8,10 @@ from etl._model.variable import Variable
 _SUMMARY_WORDS = {"min": "minimum", "max": "maximum"}
 
 
+def summary_word(summary: str) -> str:
+    return _SUMMARY_WORDS.get(summary, summary)
+
+
 @dataclass(frozen=True)
 class Measured:
     """A variable that is summarised from events. ``codes`` are in lower case."""
@@ -20,5 +24,5 @@ class Measured:
     def column(self, summary: str) -> Variable:
         name, label = self.name, self.entry.label
         if summary != "mean":
-            name, label = f"{name}_{summary}", f"{label}, {_SUMMARY_WORDS.get(summary, summary)}"
-        return Variable(name, label, self.entry.unit, self.entry.group, "biomarker")
+            name, label = f"{name}_{summary}", f"{label}, {summary_word(summary)}"
+        return Variable(name, label, self.entry.unit, self.entry.group, "biomarker", self.name)

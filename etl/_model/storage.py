@@ -9,7 +9,8 @@ from typing import Any
 
 from etl._model.errors import InputError
 
-FORMAT_VERSION = 1
+# Version 2 added Variable.measure and Term.variables, which are derived when version 1 is loaded.
+FORMAT_VERSION = 2
 
 
 @contextmanager
@@ -41,12 +42,13 @@ def write_metadata(path: Path, content: dict[str, Any]) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def read_metadata(path: Path) -> dict[str, Any]:
+def read_metadata(path: Path) -> tuple[int, dict[str, Any]]:
+    """Return the file's format version and its content."""
     content: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
     version = content.pop("format_version", None)
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path.name} has format version {version}, and this release reads version "
-            f"{FORMAT_VERSION}. Delete the work folder and run again."
+            f"{path.name} has format version {version}, and this release reads versions "
+            f"1 to {FORMAT_VERSION}. Delete the work folder and run again."
         )
-    return content
+    return version, content

@@ -9,10 +9,11 @@ from isal import igzip
 
 from etl._engine.extract import SYNTHETIC_MARKER
 from etl._model.errors import InputError
-from etl._model.storage import FORMAT_VERSION, replacing
+from etl._model.storage import replacing
 from etl._synthetic.patients import dictionary_tables, patient_tables
 
 DEFAULT_PATIENTS = 15_000
+_MARKER_VERSION = 1
 _BATCH_PATIENTS = 5_000
 _TABLES = "PATIENTS ADMISSIONS ICUSTAYS CHARTEVENTS LABEVENTS D_ITEMS D_LABITEMS"
 
@@ -57,7 +58,7 @@ def mark_as_synthetic(directory: Path) -> None:
         partial.write_text(
             "These tables are synthetic. ehrssl made them, and they describe no real patient.\n"
             "Keep this file with them: it is what labels the reports as synthetic.\n"
-            f"Format version: {FORMAT_VERSION}\n",
+            f"Format version: {_MARKER_VERSION}\n",
             encoding="utf-8",
         )
 

@@ -14,13 +14,21 @@ from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, LAST_STEP, Cohort,
 from etl._model.dictionary import Entry, load_dictionary, words
 from etl._model.errors import InputError
 from etl._model.settings import LARGEST_VALUE, CohortSettings, VariableSettings
-from etl._model.variable import AGE, EMERGENCY, MALE, SURGICAL_ICU, Kind, Variable
+from etl._model.variable import (
+    AGE,
+    EMERGENCY,
+    MALE,
+    SURGICAL_ICU,
+    Kind,
+    Variable,
+    with_shared_measures,
+    without_summary,
+)
 from etl._model.wording import counted, listing
 from etl._sources.table.cells import Column, WideTable
 from etl._sources.table.column_types import id_rank, reason_to_leave_out
 
 _STATICS = {static.name: static for static in (AGE, MALE, EMERGENCY, SURGICAL_ICU)}
-_SUMMARY = re.compile(r" (mean|min|max|median|first|last)$")
 _SENTINELS = (-9999, -999, -99, 9999, 99999)
 
 
@@ -101,7 +109,7 @@ class _Builder:
             outcome=self._outcome,
             attrition=pl.DataFrame(attrition, ATTRITION_SCHEMA, orient="row"),
             audit=pl.DataFrame(self._audit, AUDIT_SCHEMA, orient="row"),
-            variables=variables,
+            variables=with_shared_measures(variables),
             warnings=self._findings.warnings,
             notes=self._findings.notes + checks.censoring_notes(self._censored),
             source=source.name,
@@ -175,7 +183,7 @@ class _Builder:
     def _reason_to_leave_out(self, column: Column) -> str | None:
         if column.name in (self._outcome, *self._keep, *self._categorical, *self._linear):
             return None
-        outcome, name = (_SUMMARY.sub("", words(n)) for n in (self._outcome, column.name))
+        outcome, name = (without_summary(words(n)) for n in (self._outcome, column.name))
         entry = _entry_called(outcome)
         if (outcome and name == outcome) or (entry and entry.is_leak(column.name)):
             return "leaks"
