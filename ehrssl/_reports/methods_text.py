@@ -23,16 +23,6 @@ _HOLM = (
     "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics, 1979."
 )
-_WINDOWS = {
-    "stay": "the whole stay",
-    "first_24h": "the first 24 hours of the stay",
-    "last_24h": "the last 24 hours of the stay",
-}
-# Its records end after 48 hours.
-_CHALLENGE_WINDOWS = {
-    "stay": "the first 48 hours of the stay",
-    "last_24h": "hours 24 to 48 of the stay",
-}
 
 
 @dataclass(frozen=True)
@@ -76,11 +66,10 @@ def _cohort(workspace: StudyWorkspace, outcome: str) -> list[str]:
         f"Patients who met all but the last, {cohort.table.height - workspace.n_labeled:,} in "
         "all, were kept as unlabelled.",
     ]
-    if cohort.window:
+    if cohort.window_label:
         summary = listed(settings.summaries) if settings.summaries else "mean"
-        windows = _WINDOWS | (_CHALLENGE_WINDOWS if cohort.source == "challenge2012" else {})
         sentences.append(
-            f"Measurements from {windows[cohort.window]} were converted to one "
+            f"Measurements from {cohort.window_label} were converted to one "
             f"unit, checked against a plausible range and summarised per patient by the {summary}, "
             "unless a variable's name says otherwise."
         )
