@@ -8,17 +8,24 @@ from etl._model.wording import listing
 Floats = NDArray[np.float64]
 Finding = tuple[list[int], float]
 
-DETERMINED = 0.9  # share of the outcome's variance
+_DETERMINED_R2 = 0.9  # share of the outcome's variance
 _MIN_ROWS = 30
 _MAX_ROWS = 20_000
 _MAX_PAIRED_COLUMNS = 1_000
 _MAX_COMBINED = 100
+# Gains in R². Once the outcome is determined, a further column is named only for a clear one.
+_WORTH_NAMING = 0.01
+_NO_GAIN = 1e-6
 
 
 def determination_warnings(
     base: Floats, observed: NDArray[np.bool_], y: Floats, names: list[str], outcome: str
 ) -> list[str]:
-    """Check single columns, then pairs, products and larger sums among the other columns."""
+    """Check single columns, then pairs, products and larger sums among the other columns.
+
+    ``base`` and ``observed`` have shape (labelled patients, columns), and ``base`` is 0 wherever
+    it was not observed.
+    """
     if len(y) > 1 and y.min() == y.max():
         return [f"Every patient with {outcome} has the same value, so there is nothing to explain."]
     if len(y) < _MIN_ROWS or not names:
@@ -28,8 +35,8 @@ def determination_warnings(
     y = y - y.mean()
 
     single = _single_r2(base, mask, y)
-    findings = [([int(j)], float(single[j])) for j in np.flatnonzero(single >= DETERMINED)]
-    rest = np.flatnonzero(single < DETERMINED)
+    findings = [([int(j)], float(single[j])) for j in np.flatnonzero(single >= _DETERMINED_R2)]
+    rest = np.flatnonzero(single < _DETERMINED_R2)
     base, mask = base[:, rest], mask[:, rest]
     pairable = 2 <= len(rest) <= _MAX_PAIRED_COLUMNS
     combination = (
@@ -61,7 +68,11 @@ def _single_r2(base: Floats, mask: Floats, y: Floats) -> Floats:
 
 
 def _best_pair(base: Floats, mask: Floats, y: Floats) -> Finding | None:
-    """Regress on every two columns, over the patients who have both. Entry (a, b) is for a."""
+    """Regress on every two columns a and b, over the patients who have both.
+
+    Each array has shape (columns, columns). ``ay`` is the centred sum of a times y over the
+    patients of pair (a, b), so ``ay.T`` is that of b; ``aa``, ``ab`` and ``yy`` are alike.
+    """
     n = np.maximum(mask.T @ mask, 1)
     sum_a, sum_y = base.T @ mask, (mask.T * y) @ mask
     aa = (base**2).T @ mask - sum_a**2 / n
@@ -81,7 +92,7 @@ def _best_product(base: Floats, y: Floats) -> Finding | None:
 
 def _best_entry(r2: Floats) -> Finding | None:
     columns = sorted({int(j) for j in np.unravel_index(r2.argmax(), r2.shape)})
-    return (columns, float(r2.max())) if r2.max() >= DETERMINED else None
+    return (columns, float(r2.max())) if r2.max() >= _DETERMINED_R2 else None
 
 
 def _best_sum(base: Floats, y: Floats) -> Finding | None:
@@ -93,7 +104,7 @@ def _best_sum(base: Floats, y: Floats) -> Finding | None:
         norms = np.einsum("ij,ij->j", remaining, remaining)
         gains = _ratio((residual @ remaining) ** 2, norms * (y @ y), norms > 1e-8)
         best = int(gains.argmax())
-        if gains[best] < (0.01 if r2 >= DETERMINED else 1e-6):
+        if gains[best] < (_WORTH_NAMING if r2 >= _DETERMINED_R2 else _NO_GAIN):
             break
         direction = remaining[:, best] / np.sqrt(norms[best])
         residual -= direction * (direction @ residual)
@@ -101,4 +112,4 @@ def _best_sum(base: Floats, y: Floats) -> Finding | None:
         chosen.append(best)
         r2 += float(gains[best])
     adjusted = 1 - (1 - r2) * (len(y) - 1) / (len(y) - 1 - len(chosen))
-    return (chosen, r2) if adjusted >= DETERMINED else None
+    return (chosen, r2) if adjusted >= _DETERMINED_R2 else None

@@ -18,6 +18,9 @@ from etl._model.wording import SmallCounts, counted
 
 MAX_TERMS = 50_000
 MAX_CELLS = 5_000_000_000
+_CONSTANT_SD = (
+    1e-6  # a product of standardised columns with no more spread differs by rounding only
+)
 _ARRAYS = ("base", "y", "factors", "center", "scale")
 
 
@@ -38,10 +41,36 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Term j is ``(base[:, a] * base[:, b] - center[j]) / scale[j]`` with ``a, b = factors[j]``.
+    """The design matrix, as ``build_design`` returns it. Products are formed only on demand.
 
+    Term j is ``(base[:, a] * base[:, b] - center[j]) / scale[j]`` with ``a, b = factors[j]``.
     ``b`` is -1 for a linear term, which is ``base[:, a]`` alone; those come first, in the order
-    of the base columns. ``y`` is NaN for patients without the outcome.
+    of the base columns.
+
+    Attributes
+    ----------
+    base : ndarray of shape (patients, base columns)
+        The imputed and standardised predictors, in the order of the cohort's rows.
+    y : ndarray of shape (patients,)
+        The outcome, which is NaN for patients without it.
+    factors : ndarray of shape (terms, 2)
+    center, scale : ndarray of shape (terms,)
+    terms : list of Term
+        Each term's ``name``, ``label``, ``unit``, ``kind`` ("linear", "indicator", "square" or
+        "product"), ``sd`` (of a base column before standardising) and ``variables`` (the cohort's
+        columns that it is made from).
+    warnings, notes : list of str
+        What was left out, pooled or found to nearly determine the outcome.
+
+    Examples
+    --------
+    >>> import etl
+    >>> cohort = etl.build_cohort(etl.write_synthetic_extract("synthetic", patients=100))
+    >>> design = etl.build_design(cohort, etl.DesignSettings(interactions=["bun", "sodium"]))
+    >>> design.terms[-1].name, design.terms[-1].variables
+    ('bun:sodium', ('bun', 'sodium'))
+    >>> design.matrix([0, 1]).shape == (2, len(design.terms))
+    True
     """
 
     base: NDArray[np.float64]
@@ -64,7 +93,7 @@ class Design:
         return expanded
 
     def save(self, directory: str | Path) -> None:
-        """Write design.npz and design.json."""
+        """Write design.npz, which holds patients' rows, and design.json."""
         directory = Path(directory)
         (directory / "design.json").unlink(missing_ok=True)
         with replacing(directory / "design.npz") as partial, partial.open("wb") as file:
@@ -77,6 +106,7 @@ class Design:
 
     @classmethod
     def load(cls, directory: str | Path) -> "Design":
+        """Read what ``save`` wrote, in this release or an earlier one."""
         directory = Path(directory)
         version, saved = read_metadata(directory / "design.json")
         with (directory / "design.npz").open("rb") as file, np.load(file) as stored:
@@ -113,8 +143,33 @@ def build_design(
 ) -> Design:
     """Impute, standardise, add squares and products of the biomarkers, and standardise again.
 
-    Means and standard deviations come from all patients and never from the outcome. Levels of a
-    category with ``small_count`` patients or fewer, or with 10 or fewer, are pooled and not named.
+    Means and standard deviations come from all patients and never from the outcome.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    settings : DesignSettings, optional
+        By default, every biomarker gets its square and its product with every other.
+    small_count : int, default 10
+        Levels of a category with this many patients or fewer are pooled and never named. Those
+        with 10 or fewer always are.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InputError
+        If a setting names a variable that it cannot apply to, or the matrix would be too large.
+
+    Examples
+    --------
+    >>> import etl
+    >>> cohort = etl.build_cohort(etl.write_synthetic_extract("synthetic", patients=100))
+    >>> design = etl.build_design(cohort, etl.DesignSettings(interactions=False))
+    >>> [term.name for term in design.terms[:3]]
+    ['age', 'emergency', 'male']
     """
     small = SmallCounts(small_count)
     predictors, warnings, notes = prepare_predictors(cohort, settings or DesignSettings(), small)
@@ -128,7 +183,7 @@ def build_design(
     base[~observed] = 0.0  # the mean, exactly
 
     pairs, center, scale = _product_moments(base[:, interacting])
-    varies = scale > 1e-6
+    varies = scale > _CONSTANT_SD
     if not varies.all():
         notes.append(
             f"Dropped {counted(int((~varies).sum()), 'product term')} with one value for all "

@@ -101,8 +101,9 @@ def audit_values(
         if unknown := group["unknown_unit_count"].sum():
             findings.warnings.append(
                 f"{variable.name} has {small.counted(int(unknown), 'row')} in an unknown unit"
-                f"{_example(str(group['unknown_unit'].min()))}, taken to be {variable.entry.unit}. "
-                f"Confirm or convert it with units under [cohort.variables.{variable.name}]."
+                f"{_quoted_unit(str(group['unknown_unit'].min()))}, taken to be "
+                f"{variable.entry.unit}. Confirm or convert it with units under "
+                f"[cohort.variables.{variable.name}]."
             )
         if at_limit := group.filter(pl.col("verdict") == Verdict.VALID)["censored_count"].sum():
             censored.append(f"{variable.name} ({small.number(int(at_limit))})")
@@ -127,7 +128,7 @@ def censoring_notes(counts: list[str]) -> list[str]:
     return [f"Results such as <0.1 were read as their limit: {listing(counts)}."] if counts else []
 
 
-def _example(unit: str) -> str:
+def _quoted_unit(unit: str) -> str:
     """Quote unit text only if it looks like a unit, since a stray id or date may stand there."""
     return f" such as '{unit}'" if len(unit) <= 16 and len(re.findall(r"\d", unit)) <= 3 else ""
 

@@ -26,7 +26,30 @@ class Opened:
 
 @dataclass(eq=False)
 class Extract:
-    """What a path holds. ``missing`` lists what is absent, whether or not a run needs it."""
+    """What a path holds, as ``inspect_extract`` finds it.
+
+    Attributes
+    ----------
+    source : str
+        The kind of extract, as the setting ``source`` names it.
+    synthetic : bool
+        Whether the folder holds SYNTHETIC.txt. That marker is not among ``files``.
+    files : list of Path
+        The files that a run will read.
+    found, missing : list of str
+        In words, the tables and columns that are there, and those that are absent, whether or not
+        a run needs them.
+
+    Examples
+    --------
+    >>> import etl
+    >>> folder = etl.write_synthetic_extract("synthetic", patients=100)
+    >>> (folder / "D_ITEMS.csv.gz").unlink()
+    >>> extract = etl.inspect_extract(folder)
+    >>> extract.missing
+    ['d_items (optional)']
+    >>> extract.check()
+    """
 
     source: str
     synthetic: bool = False

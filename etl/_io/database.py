@@ -12,7 +12,7 @@ import duckdb
 import polars as pl
 
 from etl._io.sql_files import sql
-from etl._io.table import Items, OnRead, Table
+from etl._io.table import OnRead, Table, WantedItems
 from etl._io.text import damaged
 from etl._model.errors import InputError
 
@@ -24,7 +24,7 @@ class NeedsCarefulReading(Exception):
 
 
 class Database:
-    """If ``careful``, text is parsed on one thread and no line is skipped beforehand."""
+    """A connection. If ``careful``, it parses text on one thread and without the item filter."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path, careful: bool) -> None:
         self.careful = careful
@@ -76,12 +76,14 @@ class Database:
             for name, index in columns.items()
         ]
         position = columns.get(code_column) if code_column else None
-        items = None if position is None else Items(position, wanted)
+        items = None if position is None else WantedItems(position, wanted)
         with table.scan(self, on_read, items) as relation:
             yield f"SELECT {', '.join(values)} FROM {relation}"
 
     @contextmanager
-    def blaming(self, table: Table, path: str, *, is_sieved: bool = False) -> Iterator[None]:
+    def explaining_errors(
+        self, table: Table, path: str, *, is_filtered: bool = False
+    ) -> Iterator[None]:
         """Reword DuckDB's complaints about the file at ``path``."""
         try:
             yield
@@ -91,7 +93,7 @@ class Database:
                 raise NeedsCarefulReading from None
             if not re.search(re.escape(path) + r"(?!\d)", str(error)):
                 raise
-            if is_sieved:  # The line numbers are not the file's.
+            if is_filtered:  # The line numbers are not the file's.
                 raise NeedsCarefulReading from None
             raise _unreadable(table, str(error)) from None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from etl._io.layout import SAMPLE_ROWS, text_layout
-from etl._io.table import Items, OnRead, Scanner, StreamedTable, Table, quoted
+from etl._io.table import OnRead, Scanner, StreamedTable, Table, WantedItems, quoted
 from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
 from etl._model.settings import ReadingSettings
 
@@ -36,7 +36,7 @@ class TextTable(StreamedTable):
 
     def body(self, on_read: OnRead) -> Iterator[bytes]:
         chunks = self._below_header(on_read)
-        return self._tidied(chunks) if self._tolerant else chunks
+        return self._without_blank_lines(chunks) if self._tolerant else chunks
 
     def warnings(self) -> list[str]:
         texts = {
@@ -63,7 +63,7 @@ class TextTable(StreamedTable):
         self._ends_abruptly = last not in b"\n\x1a"
         self.lines = lines + self._ends_abruptly
 
-    def _tidied(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    def _without_blank_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         """Empty the lines that hold only spaces and delimiters, however many."""
         blank = re.compile(rb"\n[ \t\x1a%s]+(?=\n)" % re.escape(str(self.delimiter).encode()))
         unfinished = b""
@@ -94,7 +94,7 @@ class ParquetTable(Table):
 
     @contextmanager
     def scan(
-        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> Iterator[str]:
         path = str(self.paths[0].resolve())
         names = [f"c{index}" for index in range(len(self.columns))]
@@ -104,7 +104,7 @@ class ParquetTable(Table):
             for name, is_single in zip(names, self._singles, strict=True)
         ]
         pattern = quoted(re.sub(r"([*?\[])", r"[\1]", path))
-        with database.blaming(self, path):
+        with database.explaining_errors(self, path):
             yield (
                 f"(SELECT {', '.join(values)} FROM read_parquet({pattern}, "
                 f"hive_partitioning = false) AS file({', '.join(names)}))"
@@ -122,7 +122,7 @@ class LoadedTable(Table):
 
     @contextmanager
     def scan(
-        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> Iterator[str]:
         with database.registered(self._frame) as name:
             yield name

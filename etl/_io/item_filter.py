@@ -18,7 +18,7 @@ _ITEM_LIMIT = 1 << 20
 _NEWLINE, _QUOTE, _ZERO = b'\n"0'
 
 
-def sieved(
+def filter_items(
     chunks: Iterator[bytes], delimiter: str, fields: int, column: int, wanted: Collection[int]
 ) -> Iterator[bytes]:
     """Yield the chunks without the rows of other items than ``wanted``."""
@@ -41,12 +41,12 @@ def sieved(
 @cache
 def _compiled() -> Callable[..., tuple[int, int]]:
     try:
-        return numba.njit(nogil=True, cache=True)(_sieve)
+        return numba.njit(nogil=True, cache=True)(_copy_wanted_lines)
     except RuntimeError:  # There is no writable folder for the cache.
-        return numba.njit(nogil=True)(_sieve)
+        return numba.njit(nogil=True)(_copy_wanted_lines)
 
 
-def _sieve(
+def _copy_wanted_lines(
     text: Bytes, kept: Bytes, delimiter: int, fields: int, column: int, is_wanted: NDArray[np.bool_]
 ) -> tuple[int, int]:
     """Copy whole lines into ``kept``, and return the numbers of bytes read and written.

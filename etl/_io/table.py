@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     import polars as pl
 
 OnRead = Callable[[int], object]
-# From this size on disk, skipping unwanted lines repays the second it takes to load the sieve.
-SIEVE_BYTES = 100_000_000
+# From this size on disk, the item filter saves more than the second that it takes to load.
+ITEM_FILTER_BYTES = 100_000_000
 
 
-class Items(NamedTuple):
+class WantedItems(NamedTuple):
     """A column of integer item ids, and those that will be used, or None for all."""
 
     column: int
@@ -40,8 +40,8 @@ class Scanner(Protocol):
 
     def registered(self, frame: "pl.DataFrame") -> AbstractContextManager[str]: ...
 
-    def blaming(
-        self, table: "Table", path: str, *, is_sieved: bool = False
+    def explaining_errors(
+        self, table: "Table", path: str, *, is_filtered: bool = False
     ) -> AbstractContextManager[None]: ...
 
 
@@ -70,7 +70,7 @@ class Table(ABC):
 
     @abstractmethod
     def scan(
-        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> AbstractContextManager[str]:
         """Give a relation that can be read once. It may lack rows that ``items`` rules out."""
 
@@ -115,23 +115,23 @@ class StreamedTable(Table):
 
     @contextmanager
     def scan(
-        self, database: Scanner, on_read: OnRead = int, items: Items | None = None
+        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> Iterator[str]:
         # Nothing is sniffed: a guessed type rounds values, and a guessed escape loses rows.
         types = dict.fromkeys(range(len(self.columns)), "VARCHAR")
         chunks, delimiter = self.body(on_read), self.delimiter or ","
-        is_sieved = False
+        is_filtered = False
         if items:
             types[items.column] = "BIGINT"
-            if items.wanted is not None and self.size >= SIEVE_BYTES and not database.careful:
-                from etl._io.item_filter import sieved
+            if items.wanted is not None and self.size >= ITEM_FILTER_BYTES and not database.careful:
+                from etl._io.item_filter import filter_items
 
-                chunks = sieved(chunks, delimiter, len(types), items.column, items.wanted)
-                is_sieved = True
+                chunks = filter_items(chunks, delimiter, len(types), items.column, items.wanted)
+                is_filtered = True
         columns = ", ".join(f"'c{index}': '{kind}'" for index, kind in types.items())
         with (
-            _served(chunks, database.scratch) as path,
-            database.blaming(self, path, is_sieved=is_sieved),
+            _as_readable_path(chunks, database.scratch) as path,
+            database.explaining_errors(self, path, is_filtered=is_filtered),
         ):
             yield (
                 f"read_csv({quoted(path)}, auto_detect = false, header = false, "
@@ -147,7 +147,7 @@ def quoted(text: str) -> str:
 
 
 @contextmanager
-def _served(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
+def _as_readable_path(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
     """Give a path from which the chunks can be read: a pipe, or a file where there are none."""
     if sys.platform == "win32":
         copy = scratch / f"{id(chunks)}.csv"
@@ -180,6 +180,6 @@ def _served(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
     finally:
         os.close(read_end)
         feeder.join(timeout=2)
-        # To DuckDB a failed stream is merely short, so the failure outranks any result.
+        # DuckDB takes a failed stream for a short one, so raise even if the query succeeded.
         if failures:
             raise failures[0]

@@ -32,10 +32,41 @@ def attrition_steps(settings: CohortSettings) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Eligible patients before imputation. Every field but ``table`` is aggregate.
+    """The eligible patients before imputation, as ``build_cohort`` returns them.
 
-    ``attrition`` has a null count for a step that the source cannot support. ``audit`` counts
-    the dropped measurements by variable and reason.
+    Every attribute but ``table`` is aggregate.
+
+    Attributes
+    ----------
+    table : polars.DataFrame
+        A row per patient: ``patient_id`` and a column per variable, null where it is unknown.
+    outcome : str
+        The outcome's column.
+    attrition : polars.DataFrame
+        Each ``step`` and the number ``remaining``, which is null if the step does not apply.
+    audit : polars.DataFrame
+        The dropped measurements: ``variable``, ``reason`` and the exact number of ``rows``.
+    variables : list of Variable
+        Each column's ``name``, ``label``, ``unit``, ``group``, ``kind`` ("biomarker", "linear",
+        "indicator" or "category") and ``measure`` (what it summarises; empty for itself).
+    warnings, notes : list of str
+        What may be wrong with the extract, and how it was read.
+    source, source_label, credit : str
+        The kind of extract, its name for readers, and whom to credit for the data.
+    synthetic : bool
+        Whether the extract is marked as synthetic.
+    window : str or None
+        The setting ``window``, or None for a wide table. ``window_label`` has it in words.
+
+    Examples
+    --------
+    >>> import etl
+    >>> cohort = etl.build_cohort(etl.write_synthetic_extract("synthetic", patients=100))
+    >>> cohort.attrition["remaining"][-1] == cohort.table["albumin"].count()
+    True
+    >>> cohort.save("work")
+    >>> etl.Cohort.load("work").window_label
+    'the whole stay'
     """
 
     table: pl.DataFrame
@@ -60,7 +91,7 @@ class Cohort:
         return (WINDOW_LABELS | special).get(self.window, self.window)
 
     def save(self, directory: str | Path) -> None:
-        """Write cohort.parquet, attrition.csv and cohort.json."""
+        """Write cohort.parquet, which holds patients' rows, attrition.csv and cohort.json."""
         directory = Path(directory)
         metadata = {field.name: getattr(self, field.name) for field in fields(self)}
         del metadata["table"]
@@ -77,6 +108,7 @@ class Cohort:
 
     @classmethod
     def load(cls, directory: str | Path) -> "Cohort":
+        """Read what ``save`` wrote, in this release or an earlier one."""
         directory = Path(directory)
         version, saved = read_metadata(directory / "cohort.json")
         saved["attrition"] = pl.DataFrame(saved["attrition"], ATTRITION_SCHEMA, orient="row")

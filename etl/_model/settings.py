@@ -165,7 +165,45 @@ class TableSettings(_Settings):
 
 
 class CohortSettings(_Settings):
-    """Who is in the cohort, and how each variable gets its value."""
+    """Who is in the cohort, and how each variable gets its value: a study file's ``[cohort]``.
+
+    Nested settings are given as dictionaries. A wrong key or value raises pydantic's
+    ``ValidationError``.
+
+    Parameters
+    ----------
+    outcome : str, default "albumin"
+        A dictionary variable, or a column of a wide table.
+    source : str, optional
+        The kind of extract. Detected if unset.
+    window : {"stay", "first_24h", "last_24h"}, default "stay"
+        The part of the stay whose measurements are used.
+    min_age : float from 0 to 90, optional
+        The youngest age kept. If unset, the source's own limit, which is usually 16.
+    min_stay_hours : float, default 24
+        The shortest stay kept.
+    exclude_deaths : bool, default True
+        Leave out patients who died during the stay.
+    add, drop : sequence of str
+        Dictionary variables to use besides the usual ones; variables or columns to leave out.
+    summaries : sequence of {"mean", "min", "max", "median", "first", "last"}, optional
+        The summaries of each predictor. If unset, the source's own, which is usually the mean.
+    censored : {"limit", "drop"}, default "limit"
+        Whether a result such as <0.1 is read as its limit or dropped.
+    variables : dict
+        By name, the ``label``, ``unit``, ``range``, ``codes``, ``convert``, ``units`` or
+        ``summaries`` of a variable that is changed or new.
+    reading, long, table : dict
+        How files are read, and the columns of the long format or of a wide table. Their keys are
+        in docs/study-file.md.
+
+    Examples
+    --------
+    >>> import etl
+    >>> settings = etl.CohortSettings(window="first_24h", variables={"bun": {"range": [1, 200]}})
+    >>> settings.variables["bun"].range
+    (1.0, 200.0)
+    """
 
     outcome: str = Field(
         "albumin", description="A dictionary variable, or a column of a wide table."
@@ -202,7 +240,25 @@ class CohortSettings(_Settings):
 
 
 class DesignSettings(_Settings):
-    """How the cohort's variables become the terms of the model."""
+    """How the cohort's variables become the terms of the model: a study file's ``[design]``.
+
+    Parameters
+    ----------
+    max_missing : float from 0 to 1, default 1
+        Drop a predictor that is missing for more than this share of patients.
+    winsorize : float from 0 to below 0.5, default 0
+        Clip this share of each biomarker's values at either end.
+    log : sequence of str
+        Predictors to replace by their natural logarithm.
+    interactions : bool or sequence of str, default True
+        Form squares and pairwise products of all biomarkers, of none, or of those named.
+
+    Examples
+    --------
+    >>> import etl
+    >>> etl.DesignSettings(log=["creatinine"], interactions=False).log
+    ('creatinine',)
+    """
 
     max_missing: Annotated[float, Field(ge=0, le=1)] = Field(
         1.0, description="Drop a predictor that is missing for more than this share of patients."

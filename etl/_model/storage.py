@@ -21,6 +21,8 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> from etl import replacing
     >>> with replacing("results/note.txt") as partial:
     ...     _ = partial.write_text("whole")
     >>> Path("results/note.txt").read_text()

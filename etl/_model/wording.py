@@ -21,6 +21,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
     Examples
     --------
+    >>> from etl import suggestion
     >>> suggestion("Albumen", ["albumin", "sodium"])
     " Did you mean 'albumin'?"
     >>> suggestion("NN", ["n", "N"])
@@ -48,6 +49,7 @@ def counted(number: int, noun: str) -> str:
 
     Examples
     --------
+    >>> from etl import counted
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """

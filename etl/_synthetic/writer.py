@@ -23,7 +23,30 @@ def write_synthetic_extract(
 ) -> Path:
     """Write raw MIMIC-III tables of invented patients, the same for the same arguments.
 
-    The default size gives about 4,784 eligible patients with albumin, and 2,928 terms.
+    Parameters
+    ----------
+    directory : str or Path
+        A new or empty folder, or an earlier synthetic extract, which is replaced.
+    patients : int, default 15,000
+        The default gives about 4,784 eligible patients with albumin, and 2,928 terms.
+    seed : int, default 0
+
+    Returns
+    -------
+    Path
+        The folder. Its file SYNTHETIC.txt labels all that is made from it as synthetic.
+
+    Raises
+    ------
+    InputError
+        If the folder holds anything else, ``patients`` is below 1 or ``seed`` is negative.
+
+    Examples
+    --------
+    >>> import etl
+    >>> folder = etl.write_synthetic_extract("synthetic", patients=100)
+    >>> etl.inspect_extract(folder).synthetic
+    True
     """
     directory = Path(directory)
     if patients < 1 or seed < 0:

@@ -1,4 +1,7 @@
+import doctest
+import inspect
 import pickle
+import re
 import subprocess
 import sys
 
@@ -70,3 +73,20 @@ def test_a_pickle_finds_a_name_under_its_released_module(released):
 def test_a_pickle_needs_no_earlier_import():
     program = r"import pickle; pickle.loads(b'cetl._settings\nDesignSettings\n)R.').winsorize"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("name", etl.__all__)
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = inspect.getdoc(getattr(etl, name))
+    test = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    assert test.examples
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+@pytest.mark.parametrize("name", [n for n in etl.__all__ if n[0].isupper() and n != "InputError"])
+def test_each_public_class_describes_its_fields(name):
+    record = getattr(etl, name)
+    entries = re.findall(r"(?m)^(\w[\w, ]*) : ", inspect.getdoc(record))
+    fields = {field for field in record.__annotations__ if not field.startswith("_")}
+    assert set(", ".join(entries).split(", ")) == fields

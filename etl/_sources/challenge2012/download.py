@@ -26,7 +26,32 @@ _MAX_BYTES = 200_000_000  # an archive has about 7 MB
 def download_challenge2012(
     directory: str | Path, base_url: str = PHYSIONET, *, progress: bool = False
 ) -> Path:
-    """Download the three sets into ``directory``, keeping those that are there and intact."""
+    """Download the three sets of Challenge 2012, keeping those that are there and intact.
+
+    Parameters
+    ----------
+    directory : str or Path
+        The folder for the archives, 20 MB in all. It is made if it is absent.
+    base_url : str, default PhysioNet's
+        The address under which set-a.tar.gz, set-b.tar.gz and set-c.tar.gz lie.
+    progress : bool, default False
+        Show a bar for each archive.
+
+    Returns
+    -------
+    Path
+        The folder, which ``build_cohort`` can read.
+
+    Raises
+    ------
+    InputError
+        If an archive cannot be fetched, or does not hold the records of version 1.0.0.
+
+    Examples
+    --------
+    >>> import etl
+    >>> cohort = etl.build_cohort(etl.download_challenge2012("challenge2012"))  # doctest: +SKIP
+    """
     directory = Path(directory)
     for name, digest in RECORD_DIGESTS.items():
         path = directory / name

@@ -35,7 +35,7 @@ _EVENTS = _IDS | {
 def map_stays(table: Table, settings: LongSettings) -> tuple[Columns, list[str]]:
     needed = [("patient_id",), ("intime",), ("outtime",)]
     columns, faults = _map(table, "stays", settings.stays, _STAYS, needed)
-    # Of two columns for one fact, a named one outranks one that was merely recognised.
+    # Of two columns for one fact, use the one that the settings name.
     for preferred, other in (("age", "birth_date"), ("death_time", "died")):
         if getattr(settings.stays, other) and not getattr(settings.stays, preferred):
             columns[preferred] = None

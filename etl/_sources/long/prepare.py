@@ -38,7 +38,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     """Store the lookup tables that sql/staging/long needs, and choose the variables."""
     database, settings, findings = job.database, job.settings, job.findings
     stays, events = job.extract._tables["stays"], job.extract._tables["events"]
-    source = _supported(source, stays, findings)
+    source = _limited_to_columns(source, stays, findings)
     select_variables(source, settings, ())  # Mistakes in the settings are named before any reading.
     if events.has("stay_id") and not stays.has("stay_id"):
         raise InputError(
@@ -51,8 +51,8 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
         database.view("typed_stays", query)
         database.store("raw_stays", sql("staging/long/filled_stays"))
     for key in _FLAGS:
-        _settle_flag(database, stays, key, settings)
-    _settle_age(database, stays, settings)
+        _learn_flag_values(database, stays, key, settings)
+    _learn_age_spelling(database, stays, settings)
 
     with database.reading(events.table, events.columns, on_read) as query:
         database.view("raw_events", query)
@@ -70,7 +70,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     return source, selected
 
 
-def _supported(source: Source, stays: Opened, findings: Findings) -> Source:
+def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> Source:
     """Describe the source as far as the table of stays has the columns for it."""
     has_age = stays.has("age") or stays.has("birth_date")
     has_death = stays.has("death_time") or stays.has("died")
@@ -94,7 +94,9 @@ def _supported(source: Source, stays: Opened, findings: Findings) -> Source:
     )
 
 
-def _settle_flag(database: Database, stays: Opened, key: str, settings: CohortSettings) -> None:
+def _learn_flag_values(
+    database: Database, stays: Opened, key: str, settings: CohortSettings
+) -> None:
     setting, yes_pattern, no_pattern = _FLAGS[key]
     if column_key(stays.header(key)) == "male":
         yes_pattern, no_pattern = _YES, _NO
@@ -114,7 +116,7 @@ def _settle_flag(database: Database, stays: Opened, key: str, settings: CohortSe
     database.set(**{f"{key}_yes": [*yes, ""], f"{key}_no": [*no, ""]})
 
 
-def _settle_age(database: Database, stays: Opened, settings: CohortSettings) -> None:
+def _learn_age_spelling(database: Database, stays: Opened, settings: CohortSettings) -> None:
     cells = read_cells(database, database.frame("SELECT age FROM raw_stays")["age"])
     # No age is in the thousands, so whichever mark there is must be the decimal one.
     has_comma = cells["text"].str.contains(",", literal=True).any()

@@ -38,10 +38,9 @@ _DATE_DIGITS = r"^(19|2[0-2])\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0)?$"
 def id_rank(name: str, text: pl.Series, is_first: bool) -> int | None:
     """Say how surely a column identifies the patient: 0 for certain, higher for less so."""
     key = words(name)
-    if re.fullmatch("patient|subject|participant|study.*", key) and text.n_unique() <= 2 < len(
-        text
-    ):
-        return None  # It marks a group.
+    marks_a_group = text.n_unique() <= 2 < len(text)  # as patient = yes or no does
+    if marks_a_group and re.fullmatch("patient|subject|participant|study.*", key):
+        return None
     if _PATIENT.fullmatch(key):
         return 0
     if _RECORD.fullmatch(key):

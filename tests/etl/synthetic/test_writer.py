@@ -63,7 +63,7 @@ def test_every_laboratory_mean_agrees_with_pandas(synthetic, synthetic_cohort):
     checked = 0
     for name, entry in load_dictionary().variables.items():
         valid = labs[
-            labs.ITEMID.isin(map(int, entry.codes["mimic"])) & labs.number.between(*entry.range)
+            labs.ITEMID.isin(map(int, entry.labels_in("mimic"))) & labs.number.between(*entry.range)
         ]
         if len(valid):
             expected = valid.groupby("SUBJECT_ID").number.mean().reindex(table.index)
