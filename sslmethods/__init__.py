@@ -10,6 +10,7 @@ from sslmethods._core.sample import MIN_LABELED
 from sslmethods._datasets import make_simulation
 from sslmethods._estimators.aggregated import AggregatedLasso
 from sslmethods._estimators.auto import AutoSemiSupervisedLasso
+from sslmethods._estimators.linear_regression import SemiSupervisedLinearRegression
 from sslmethods._estimators.safe import SafeSemiSupervisedLasso
 from sslmethods._estimators.semi_supervised import (
     SemiSupervisedDantzig,
@@ -23,6 +24,8 @@ from sslmethods._estimators.supervised import (
     SupervisedElasticNet,
     SupervisedLasso,
 )
+from sslmethods._inference.conformal import conformal_intervals
+from sslmethods._inference.variables import associate_variables
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
 from sslmethods._nuisance.propensity import measure_shift
@@ -40,11 +43,14 @@ __all__ = [
     "SafeSemiSupervisedLasso",
     "SemiSupervisedDantzig",
     "SemiSupervisedLasso",
+    "SemiSupervisedLinearRegression",
     "SparseAdditiveRegressor",
     "SupervisedElasticNet",
     "SupervisedLasso",
     "TransductiveDantzig",
     "UDantzig",
+    "associate_variables",
+    "conformal_intervals",
     "make_simulation",
     "measure_shift",
 ]

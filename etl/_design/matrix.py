@@ -26,7 +26,7 @@ _ARRAYS = ("base", "y", "factors", "center", "scale")
 
 @dataclass(frozen=True)
 class Term:
-    """One column of the design matrix. ``sd`` is in ``unit``, and only linear terms have it.
+    """One column of the design matrix. Base columns have an ``sd`` and a ``mean``, in ``unit``.
 
     ``variables`` names the cohort's columns that it is made from: two for a product, or else one.
     """
@@ -37,6 +37,7 @@ class Term:
     kind: Literal["linear", "indicator", "square", "product"]
     sd: float | None
     variables: tuple[str, ...] = ()
+    mean: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +58,8 @@ class Design:
     center, scale : ndarray of shape (terms,)
     terms : list of Term
         Each term's ``name``, ``label``, ``unit``, ``kind`` ("linear", "indicator", "square" or
-        "product"), ``sd`` (of a base column before standardising) and ``variables`` (the cohort's
-        columns that it is made from).
+        "product"), ``sd`` and ``mean`` (of a base column before standardising) and ``variables``
+        (the cohort's columns that it is made from).
     warnings, notes : list of str
         What was left out, pooled or found to nearly determine the outcome.
 
@@ -190,7 +191,7 @@ def build_design(
             "patients, as when two variables were never measured in the same patient."
         )
     pairs = interacting[pairs[varies]]
-    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd, (p.variable,)) for p in predictors]
+    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd, (p.variable,), p.mean) for p in predictors]
     terms += [_product_term(predictors[a], predictors[b]) for a, b in pairs]
     _refuse_repeated_names(terms)
 

@@ -27,6 +27,7 @@ class Predictor:
     interacts: bool
     scores: pl.Series
     variable: str  # the cohort's column
+    mean: float
 
 
 def prepare_predictors(
@@ -148,9 +149,9 @@ def _standardised(
     variable: Variable, values: pl.Series, made_from: str, interacts: bool
 ) -> Predictor:
     # NumPy's sums, unlike threaded ones, give the same last digit on every machine and run.
-    centred = values - values.drop_nulls().to_numpy().mean()
+    mean = float(values.drop_nulls().to_numpy().mean())
+    centred = values - mean
     sd = float((centred.fill_null(0.0).to_numpy() ** 2).mean() ** 0.5)
     kind: Literal["linear", "indicator"] = "linear" if variable.kind in _CONTINUOUS else "indicator"
-    return Predictor(
-        variable.name, variable.label, variable.unit, kind, sd, interacts, centred / sd, made_from
-    )
+    names = variable.name, variable.label, variable.unit
+    return Predictor(*names, kind, sd, interacts, centred / sd, made_from, mean)

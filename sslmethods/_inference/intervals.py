@@ -2,15 +2,16 @@
 
 import copy
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
+from sslmethods._inference.balance import may_tune_h_share
 from sslmethods._inference.one_step import Debiased, debias
+from sslmethods._inference.variance import holm, margin, t_test
 
 
 class IntervalsMixin:
@@ -24,11 +25,7 @@ class IntervalsMixin:
         They are centred on one-step debiased estimates, not on ``coef_``, and hold for one term at
         a time. A column that is constant among the labelled rows gets NaN.
         """
-        check_is_fitted(self)
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
-        estimates, errors, freedom = self._inference.debiased
-        return estimates[:, None] + np.outer(errors * stdtrit(freedom, 0.5 + level / 2), [-1, 1])
+        return self.summary(level)[["ci_low", "ci_high"]].to_numpy(copy=True)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a row for each term.
@@ -37,24 +34,12 @@ class IntervalsMixin:
         distribution used), ``ci_low``, ``ci_high``, ``p_value`` and ``p_adjusted`` (Holm's method,
         over all p terms).
         """
-        intervals = self.conf_int(level)
-        estimates, errors, freedom = self._inference.debiased
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p_values = 2 * stdtr(freedom, -np.abs(estimates / errors))
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(estimates))])
-        return pd.DataFrame(
-            {
-                "estimate": self.coef_,
-                "debiased": estimates,
-                "std_error": errors,
-                "df": freedom,
-                "ci_low": intervals[:, 0],
-                "ci_high": intervals[:, 1],
-                "p_value": p_values,
-                "p_adjusted": holm(p_values),
-            },
-            index=pd.Index(names, name="term"),
-        )
+        check_is_fitted(self)
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(len(self.coef_))])
+        table = summary_table(names, *self._inference.debiased, level)
+        table = table.rename(columns={"estimate": "debiased"})
+        table.insert(0, "estimate", self.coef_)
+        return table
 
     def _keep_for_intervals(self, sample: Sample, h: Floats | None) -> None:
         self._inference = _Inference(sample, h, self.coef_)
@@ -63,21 +48,37 @@ class IntervalsMixin:
 class _Inference:
     """Waits until it is asked, as debiasing costs more than the fit."""
 
+    # Pickles of format 1 lack both, and keep giving the intervals that they gave.
+    _format_version = 1
+    _tunes = True
+
     def __init__(self, sample: Sample, h: Floats | None, coef: Floats) -> None:
         # A copy, as the caller may change X in the meantime.
         self._inputs = copy.deepcopy((sample, h, coef))
+        self._format_version = 2
+        self._tunes = h is not None and may_tune_h_share(sample)
 
     def is_of(self, sample: Sample) -> bool:
         return self._inputs[0].equals(sample)
 
     @cached_property
     def debiased(self) -> Debiased:
-        return debias(*self._inputs)
+        return debias(*self._inputs, tune=self._tunes, format_version=self._format_version)
 
 
-def holm(p_values: Floats) -> Floats:
-    """Adjust so that the chance of any false discovery is controlled; NaN stays NaN."""
-    order = np.argsort(p_values)
-    adjusted = np.empty_like(p_values)
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1.0)
+def summary_table(
+    names: Any, estimates: Floats, errors: Floats, freedom: Floats, level: float
+) -> pd.DataFrame:
+    half, p_values = margin(errors, freedom, level), t_test(estimates, errors, freedom)
+    return pd.DataFrame(
+        {
+            "estimate": estimates,
+            "std_error": errors,
+            "df": freedom,
+            "ci_low": estimates - half,
+            "ci_high": estimates + half,
+            "p_value": p_values,
+            "p_adjusted": holm(p_values),
+        },
+        index=pd.Index(names, name="term"),
+    )

@@ -35,12 +35,16 @@ class Shift:
         that no single row takes over a weighted fit.
     effective_labels : float
         How many equally weighted labels the weighted ones are worth.
+    unsupported_share : float
+        The share of rows whose probability was below that tenth. Hardly any labelled row is like
+        them, so an estimate for all rows rests on h there.
     """
 
     auc: float
     standardized_differences: Floats
     propensity: Floats
     effective_labels: float
+    unsupported_share: float = 0.0
 
 
 def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
@@ -81,10 +85,13 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
     blend = _best_mixture(opinions[0], opinions[-1], labeled)
     share = labeled.mean()
     propensity = _best_mixture(blend, np.full(len(X), share), labeled)
-    propensity = np.maximum(propensity, share / _LARGEST_WEIGHT)
+    floor = share / _LARGEST_WEIGHT
+    unsupported = float(np.mean(propensity < floor))
+    propensity = np.maximum(propensity, floor)
     weights = 1 / propensity[labeled]
     effective = weights.sum() ** 2 / (weights @ weights)
-    return Shift(float(roc_auc_score(labeled, blend)), differences, propensity, float(effective))
+    auc = float(roc_auc_score(labeled, blend))
+    return Shift(auc, differences, propensity, float(effective), unsupported)
 
 
 def _best_mixture(first: Floats, second: Floats, labeled: Mask) -> Floats:
@@ -104,7 +111,13 @@ def with_propensity(sample: Sample, propensity: Any, random_state: Seed) -> Samp
         columns = sample.columns_for_h(None, drop_products=True)
         propensity = measure_shift(columns, sample.labeled, random_state=random_state)
     is_estimated = isinstance(propensity, Shift)
-    chances = np.array(propensity.propensity if is_estimated else propensity, dtype=np.float64)
-    if chances.shape != sample.y.shape or not ((chances > 0) & (chances <= 1)).all():
-        raise ValueError("propensity must give each row of X a probability in (0, 1].")
+    chances = check_propensity(propensity, len(sample.y))
     return replace(sample, propensity=chances, propensity_is_estimated=is_estimated)
+
+
+def check_propensity(propensity: Any, n_rows: int) -> Floats:
+    given = propensity.propensity if isinstance(propensity, Shift) else propensity
+    chances = np.array(given, dtype=np.float64)
+    if chances.shape != (n_rows,) or not ((chances > 0) & (chances <= 1)).all():
+        raise ValueError("propensity must give each row of X a probability in (0, 1].")
+    return chances

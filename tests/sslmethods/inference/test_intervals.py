@@ -4,12 +4,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from scipy.stats import norm, t
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
 import sslmethods as ssl
-from sslmethods._inference.intervals import holm
+from sslmethods._core.features import as_features
+from sslmethods._core.sample import Sample
+from sslmethods._inference.balance import imbalance_bound
+from sslmethods._inference.variance import holm
 
 from .. import oracles
 
@@ -50,9 +54,7 @@ def test_intervals_cover_and_a_good_h_shortens_them_and_a_useless_one_does_no_ha
         pd.DataFrame(records, columns=["name", "support", "null", "length"]).groupby("name").mean()
     )
     assert means["support"].between(0.89, 0.99).all()
-    assert 0.92 < means["null"]["good"] < 0.98
-    # Without a good h the residuals are heavy-tailed, and the t quantiles err on the wide side.
-    assert means["null"].between(0.92, 0.99).all()
+    assert means["null"].between(0.92, 0.98).all()
     assert means["length"]["good"] < 0.7 * means["length"]["lasso"]
     # Nodewise regressions on more rows shrink less, which alone lengthens intervals a little.
     assert means["length"]["useless"] < 1.15 * means["length"]["lasso"]
@@ -79,7 +81,7 @@ def test_summary_names_terms_and_gives_a_constant_one_no_interval():
 def test_term_that_no_labelled_row_has_gets_no_interval():
     X, y = oracles.make_data(60, 300, 5)
     X[:, 4] = np.isnan(y) & (X[:, 0] > np.median(X[:, 0]))
-    table = ssl.SemiSupervisedLasso(h=Ridge(), random_state=0).fit(X, y).summary()
+    table = ssl.SemiSupervisedLasso(h=Ridge(), random_state=0).fit(X, y, "estimate").summary()
     assert table["p_value"].isna().tolist() == [False] * 4 + [True]
 
 
@@ -124,6 +126,7 @@ def test_shift_is_measured():
     assert unrelated.effective_labels > 0.98 * labeled.sum() > shift.effective_labels
 
 
+@pytest.mark.filterwarnings("ignore:The labelled rows were plainly not drawn at random")
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -153,3 +156,47 @@ def test_weighting_with_estimated_propensities():
     for estimator in (ssl.SupervisedLasso, ssl.AutoSemiSupervisedLasso):
         fit = estimator(random_state=0).fit(X, y, propensity=propensity)
         assert fit.coef_[0] == pytest.approx(1, abs=0.3)
+
+
+class TrueMean(RegressorMixin, BaseEstimator):
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return X[:, 0] + X[:, 0] ** 2
+
+
+@pytest.mark.parametrize("claim", ["at random", "with the given propensity"])
+def test_a_false_claim_on_the_labels_is_warned_of_and_a_right_h_still_covers(claim):
+    covered = []
+    for seed in range(30):
+        X, y, chance = missing_at_random(seed)
+        propensity = None if claim == "at random" else 0.8 - chance
+        with pytest.warns(UserWarning, match=claim):
+            fit = ssl.SemiSupervisedLasso(h=TrueMean(), random_state=seed).fit(X, y, propensity)
+        low, high = fit.conf_int()[0]
+        covered.append(low < 1 < high)
+    assert np.mean(covered) >= 0.85
+
+
+def test_labels_drawn_as_stated_are_seldom_doubted():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.lognormal(size=(1000, 5)), rng.random((1000, 20)) < 0.01])
+    doubted = []
+    for propensity in [None, 0.02 + 0.3 * (X[:, 0] > 2)] * 50:
+        y = np.where(rng.random(1000) < (0.05 if propensity is None else propensity), 1, np.nan)
+        doubted.append(imbalance_bound(Sample(y, propensity, as_features(X), None)) < 0.01)
+    assert sum(doubted) <= 2
+
+
+def test_a_rare_strong_exposure_is_found_and_rare_null_ones_keep_the_level():
+    found, rejected = [], []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.permuted(np.tile(np.arange(300)[:, None] < 15, (1, 100)), axis=0).astype(float)
+        y = 2 * X[:, 0] + rng.standard_normal(300)
+        table = ssl.SupervisedLasso(random_state=seed).fit(X, y).summary()
+        found.append(table["p_adjusted"].iloc[0] < 0.05)
+        rejected.append((table["p_value"].iloc[1:] < 0.05).mean())
+    assert np.mean(found) >= 0.85
+    assert 0.02 < np.mean(rejected) < 0.06

@@ -1,0 +1,101 @@
+"""Taking the other variables out of a column: all of them, or where rows are few, a selection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sslmethods._core.columns import standardize
+from sslmethods._core.typing import Floats, Indices, Mask
+
+_MIN_ROWS_PER_CONTROL = 3
+_MAX_CONTROLS = 400
+_ROWS_PER_SELECTED_CONTROL = 8
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Least squares on the intercept and the span of ``basis`` less that of ``excluded``.
+
+    Both are orthonormal, of shape (rows, k), and the second lies within the first.
+    """
+
+    basis: Floats
+    excluded: Floats
+    leverage: Floats
+
+    @classmethod
+    def onto(cls, columns: Floats) -> "Projection":
+        basis = orthonormal(standardize(columns))[0]
+        return cls(basis, basis[:, :0], 1 / len(basis) + _squared_lengths(basis))
+
+    def residuals(self, values: Floats) -> Floats:
+        values = values - values.mean(axis=0)
+        fit = self.basis @ (self.basis.T @ values) - self.excluded @ (self.excluded.T @ values)
+        return values - fit
+
+
+class Controls:
+    """All the columns that a slope may be adjusted for, of shape (rows, p)."""
+
+    def __init__(self, columns: Floats) -> None:
+        self._columns = standardize(columns)
+        self._whole = Projection.onto(columns) if columns.shape[1] <= _MAX_CONTROLS else None
+        if self._whole and self._whole.basis.shape[1] * _MIN_ROWS_PER_CONTROL <= len(columns):
+            self._coordinates = self._whole.basis.T @ self._columns / np.sqrt(len(columns))
+        else:
+            self._whole = None
+            self._correlations = self._columns.T @ self._columns / len(columns)
+
+    @property
+    def are_selected(self) -> bool:
+        return self._whole is None
+
+    def without(self, dropped: Indices, forced: Indices, targets: Floats) -> Projection:
+        """Adjust for all but ``dropped``.
+
+        Where rows are few, adjust for ``forced`` and whatever predicts one of ``targets``: the
+        double selection of Belloni, Chernozhukov and Hansen (2014).
+        """
+        allowed = np.ones(self._columns.shape[1], dtype=bool)
+        allowed[dropped] = False
+        if self._whole is None:
+            most = max(len(targets) // _ROWS_PER_SELECTED_CONTROL // targets.shape[1], 1)
+            chosen = [self._select(target, allowed, most) for target in standardize(targets).T]
+            return Projection.onto(self._columns[:, np.unique(np.concatenate([forced, *chosen]))])
+        kept = self._coordinates[:, allowed]
+        values, vectors = np.linalg.eigh(kept @ kept.T)
+        excluded = self._whole.basis @ vectors[:, values <= _NEGLIGIBLE]
+        leverage = self._whole.leverage - _squared_lengths(excluded)
+        return Projection(self._whole.basis, excluded, leverage)
+
+    def _select(self, target: Floats, allowed: Mask, most: int) -> Indices:
+        """Forward selection, for as long as a column does better than the best of p by chance."""
+        n_rows, p = self._columns.shape
+        covariances, variances = target @ self._columns / n_rows, self._correlations.diagonal()
+        unexplained, directions = target.var(), np.empty((0, p))
+        chosen: list[int] = []
+        while len(chosen) < most and unexplained > _NEGLIGIBLE:
+            gains = covariances**2 / np.where(allowed & (variances > 1e-6), variances, np.inf)
+            best = int(gains.argmax())
+            if n_rows * gains[best] <= 2 * np.log(p) * (unexplained - gains[best]):
+                break
+            length = np.sqrt(variances[best])
+            direction = (self._correlations[best] - directions[:, best] @ directions) / length
+            covariances = covariances - direction * covariances[best] / length
+            variances, unexplained = variances - direction**2, unexplained - gains[best]
+            chosen.append(best)
+            directions = np.vstack([directions, direction])
+        return np.array(chosen, dtype=np.intp)
+
+
+def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
+    """Return an orthonormal basis of columns of variance up to 1, and their map onto it."""
+    values, vectors = np.linalg.eigh(columns.T @ columns / len(columns))
+    kept = values > _NEGLIGIBLE
+    to_basis = vectors[:, kept] / np.sqrt(values[kept] * len(columns))
+    return columns @ to_basis, to_basis
+
+
+def _squared_lengths(rows: Floats) -> Floats:
+    return np.einsum("ij,ij->i", rows, rows)
