@@ -46,6 +46,7 @@ def cohort_from_events(
     _load_small_tables(source, job, on_read)
     attrition = _select_patients(source, job)
     source.checks(job, selected)
+    source.prepare_events(job, selected)
     _require_outcome_rows(source, job, selected[0])
     summaries = _summarise(source, job, selected, on_read)
 
@@ -160,8 +161,10 @@ def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
 
 
 @contextmanager
-def _events(source: Source, job: Job, codes: list[str], on_read: OnRead = int) -> Iterator[bool]:
-    """Offer the tables that hold ``codes`` as the view ``events``, for one query."""
+def _events(
+    source: Source, job: Job, codes: list[str], on_read: OnRead = int, view: str = "events"
+) -> Iterator[bool]:
+    """Offer the tables that hold ``codes`` as a view, for one query."""
     database = job.database
     origins = {source.table_of(code) for code in codes}
     loaded = {spec.role for spec in source.tables if spec.loaded}
@@ -179,7 +182,7 @@ def _events(source: Source, job: Job, codes: list[str], on_read: OnRead = int) -
                 database.view(f"raw_{role}", streams.enter_context(reading))
             queries.append(declared_columns(sql(name), EVENTS))
         if queries:
-            database.view("events", " UNION ALL ".join(queries))
+            database.view(view, " UNION ALL ".join(queries))
         yield bool(queries)
 
 
@@ -203,7 +206,13 @@ def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRe
     columns = "variable, verdict, position, row_count, censored_count, unknown_unit_count, "
     columns += ", ".join(["unknown_unit", *(f'"{summary}"' for summary in wanted)])
     codes = [code for variable in selected for code in variable.codes]
-    with _events(source, job, codes, on_read):
+    # A stream is read once, so adding up a score's parts takes a pass of its own.
+    if parts := [code for variable in selected for code in variable.parts]:
+        with _events(source, job, parts):
+            database.store("totals", sql("features/totals"))
+    with _events(source, job, codes, on_read, "staged_events" if parts else "events"):
+        if parts:
+            database.view("events", sql("features/with_totals"))
         database.view("measurements", sql("features/measurements"))
         return database.frame(f"SELECT {columns} FROM ({sql('features/summaries')})")
 

@@ -25,6 +25,7 @@ EVENTS: dict[str, tuple[str, ...]] = {
     "censored": ("BOOLEAN",),  # the value is a limit, as in <0.1; never null
     "flagged": ("BOOLEAN",),  # marked as an error; never null
     "superseded": ("BOOLEAN",),  # by a revision; never null
+    "venous": ("BOOLEAN",),  # the specimen is known to be venous; never null
 }
 
 

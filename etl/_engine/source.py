@@ -134,6 +134,9 @@ class Source(ABC):
     def checks(self, job: Job, selected: list[Measured]) -> None:  # noqa: B027
         """Add this source's own findings, once the patients are selected."""
 
+    def prepare_events(self, job: Job, selected: list[Measured]) -> None:  # noqa: B027
+        """Store the lookup tables that this source's events_<role>.sql files join."""
+
     def _inspect_table(self, extract: Extract, location: Location, spec: TableSpec) -> None:
         path = only_file(location.tables[spec.role])
         table = open_table(path, location.settings.reading, tolerant=False)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import polars as pl
 
 from etl._engine.source import Source
+from etl._io.numbers import numbers_among
 from etl._model.dictionary import Entry, Rule, load_dictionary
 from etl._model.errors import InputError
 from etl._model.measured import Measured
@@ -48,9 +49,8 @@ def select_variables(
         summaries = changes.summaries or settings.summaries or source.summaries.get(name, ("mean",))
         if name == outcome:
             summaries = changes.summaries or ("mean",)
-        selected.append(
-            Measured(name, entry, tuple(dict.fromkeys(codes)), tuple(dict.fromkeys(summaries)))
-        )
+        distinct = tuple(dict.fromkeys(codes)), tuple(dict.fromkeys(summaries))
+        selected.append(Measured(name, entry, *distinct, changes.missing_values))
     _check_selection(source, selected)
     return selected
 
@@ -76,6 +76,10 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
                     "origin": source.table_of(code),
                     "variable": position,
                     "checks_unit": bool(entry.unit) and not rule and not entry.by_size,
+                    "at_admission": entry.at_admission,
+                    "arterial": entry.arterial,
+                    "parts": len(variable.parts) if code in variable.parts else 1,
+                    "missing_numbers": numbers_among(variable.missing_values),
                     "low": low - _TOLERANCE * abs(low),
                     "high": high + _TOLERANCE * abs(high),
                     "code_factor": rule and rule.slope,
@@ -90,6 +94,7 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
     return pl.DataFrame(rows, infer_schema_length=None).with_columns(
         pl.col("code").cast(code_type),
         pl.col("variable").cast(pl.Int32),
+        pl.col("missing_numbers").cast(pl.List(pl.Float64)),
         pl.col("^(code|size)_.*$").cast(pl.Float64),
     )
 

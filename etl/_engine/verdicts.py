@@ -12,10 +12,12 @@ class Verdict(IntEnum):
     OUTSIDE_WINDOW = 3
     FLAGGED = 4
     SUPERSEDED = 5
-    NOT_A_NUMBER = 6
-    CENSORED = 7
-    BELOW_RANGE = 8
-    ABOVE_RANGE = 9
+    VENOUS = 6
+    MISSING_CODE = 7
+    NOT_A_NUMBER = 8
+    CENSORED = 9
+    BELOW_RANGE = 10
+    ABOVE_RANGE = 11
 
 
 REASONS = {
@@ -24,6 +26,8 @@ REASONS = {
     Verdict.OUTSIDE_WINDOW: "outside the time window",
     Verdict.FLAGGED: "flagged as an error",
     Verdict.SUPERSEDED: "superseded by a revision",
+    Verdict.VENOUS: "venous specimen",
+    Verdict.MISSING_CODE: "code for missing",
     Verdict.NOT_A_NUMBER: "not a finite number",
     Verdict.CENSORED: "censored",
     Verdict.BELOW_RANGE: "below the range",

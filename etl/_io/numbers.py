@@ -1,5 +1,7 @@
 """Settles how a user's file writes numbers and missing values."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from etl._io.database import Database
@@ -25,6 +27,12 @@ def declare_missing_values(database: Database, reading: ReadingSettings) -> None
     # -999 may have been saved as -999.0.
     extra += [text + end for text in extra if text.lstrip("-").isdecimal() for end in (".0", ",0")]
     database.set(missing_values=[*MISSING_VALUES, *extra])
+
+
+def numbers_among(texts: Iterable[str]) -> list[float]:
+    """Return the numbers among a setting's missing values, so that 99 also matches 99.00."""
+    cells = pl.Series(list(texts), dtype=pl.String).str.strip_chars().str.replace(",", ".")
+    return cells.cast(pl.Float64, strict=False).drop_nulls().drop_nans().to_list()
 
 
 def read_cells(database: Database, cells: pl.Series) -> pl.DataFrame:

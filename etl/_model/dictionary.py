@@ -38,6 +38,9 @@ class Entry(_Data):
     unit: str
     range: Limits
     optional: bool = False
+    at_admission: bool = False
+    arterial: bool = False
+    sum_of: tuple[str, ...] = ()
     # By vocabulary: the codes, or each code with the label that an extract should give it.
     codes: dict[str, tuple[str, ...] | dict[str, str]] = {}
     by_code: dict[str, Rule] = {}

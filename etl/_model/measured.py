@@ -20,6 +20,12 @@ class Measured:
     entry: Entry
     codes: tuple[str, ...]
     summaries: tuple[str, ...]
+    missing_values: tuple[str, ...] = ()
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The codes that add up to the variable, unless a study has replaced some of them."""
+        return self.entry.sum_of if set(self.entry.sum_of) <= set(self.codes) else ()
 
     def column(self, summary: str) -> Variable:
         name, label = self.name, self.entry.label

@@ -47,6 +47,11 @@ SourceName = Annotated[str, AfterValidator(_known_source)]
 class _Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # Settings that an earlier release pickled lack the keys added since.
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
 
 class Conversion(_Settings):
     """Brings a value into the variable's unit: value * factor + offset."""
@@ -73,6 +78,9 @@ class VariableSettings(_Settings):
         {}, description='Conversions by unit text, such as { "g/L" = { factor = 0.1 } }.'
     )
     summaries: Summaries | None = Field(None, description="Summaries of this variable alone.")
+    missing_values: tuple[Text, ...] = Field(
+        (), description='What stands for missing in this variable alone, such as [99, "refused"].'
+    )
 
 
 class ReadingSettings(_Settings):
@@ -160,7 +168,8 @@ class TableSettings(_Settings):
         (), description="Numeric columns to keep out of the squares and products."
     )
     keep: tuple[str, ...] = Field(
-        (), description="Columns to use although they look like an id, a date or a leak."
+        (),
+        description="Columns to use as they are, though they look like ids, dates, codes or leaks.",
     )
 
 
@@ -191,8 +200,8 @@ class CohortSettings(_Settings):
     censored : {"limit", "drop"}, default "limit"
         Whether a result such as <0.1 is read as its limit or dropped.
     variables : dict
-        By name, the ``label``, ``unit``, ``range``, ``codes``, ``convert``, ``units`` or
-        ``summaries`` of a variable that is changed or new.
+        By name, the ``label``, ``unit``, ``range``, ``codes``, ``convert``, ``units``,
+        ``summaries`` or ``missing_values`` of a variable that is changed or new.
     reading, long, table : dict
         How files are read, and the columns of the long format or of a wide table. Their keys are
         in docs/study-file.md.

@@ -15,12 +15,15 @@ from etl._model.measured import Measured
 VOCABULARY = "mimic"
 # CareVue's charted items lie below these, and MetaVision's above.
 LAB_ITEMS = range(50_000, 60_000)
+SPECIMEN_TYPES = [50800, 52033]  # of a blood gas, in MIMIC-III and MIMIC-IV
 
 ADMISSIONS = TableSpec("admissions", "hadm_id deathtime admission_type", loaded=True)
 EVENT_TABLES = (
     TableSpec("d_items", "itemid label", required=False, loaded=True),
     TableSpec("d_labitems", "itemid label", required=False, loaded=True),
-    TableSpec("labevents", "subject_id itemid charttime valuenum", "value valueuom"),
+    TableSpec(
+        "labevents", "subject_id itemid charttime valuenum", "value valueuom comments specimen_id"
+    ),
     TableSpec("chartevents", "subject_id itemid charttime valuenum", "error"),
 )
 _SAME_LABEL = 0.97  # similarity that allows a letter or so in a long label
@@ -44,6 +47,19 @@ class Mimic(StagedSource):
 
     def table_of(self, code: str) -> str:
         return "labevents" if int(code) in LAB_ITEMS else "chartevents"
+
+    def prepare_events(self, job: Job, selected: list[Measured]) -> None:
+        """A specimen's type is a row of its own, so finding the venous ones takes a pass."""
+        database, labs = job.database, job.extract._tables["labevents"]
+        database.set(specimen_types=SPECIMEN_TYPES)
+        if not (labs.has("value") and any(variable.entry.arterial for variable in selected)):
+            database.store(
+                "venous_specimens", "SELECT 0::BIGINT AS record_id, '' AS specimen LIMIT 0"
+            )
+            return
+        with database.reading(labs.table, labs.columns, int, "itemid", SPECIMEN_TYPES) as query:
+            database.view("raw_labevents", query)
+            database.store("venous_specimens", sql("staging/mimic3/venous_specimens"))
 
     def checks(self, job: Job, selected: list[Measured]) -> None:
         """Compare the labels in MIMIC's own dictionaries with ours, since ids have moved before."""

@@ -50,7 +50,7 @@ SOURCE = Eicu(
         TableSpec(
             "lab",
             "patientunitstayid labresultoffset labname labresult labmeasurenamesystem",
-            "labresulttext labresultrevisedoffset",
+            "labresulttext labresultrevisedoffset labmeasurenameinterface",
         ),
         TableSpec(
             "vitalAperiodic",
@@ -66,6 +66,7 @@ SOURCE = Eicu(
         TableSpec(
             "nurseCharting",
             "patientunitstayid nursingchartoffset nursingchartcelltypevalname nursingchartvalue",
+            "nursingchartcelltypevallabel",
             required=False,
         ),
         TableSpec(

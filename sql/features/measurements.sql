@@ -15,7 +15,10 @@ WITH matched AS (
         items.size_high,
         items.size_factor,
         items.size_offset,
-        events.time BETWEEN patients.window_start AND patients.window_end AS in_window,
+        events.venous AND items.arterial AS is_venous_gas,
+        list_contains(items.missing_numbers, events.value) AS is_missing_code,
+        events.time BETWEEN if(items.at_admission, patients.arrival, patients.window_start)
+        AND patients.window_end AS in_window,
         events.value * coalesce(items.code_factor, units.factor, 1)
         + coalesce(items.code_offset, units.shift, 0) AS scaled,
         items.checks_unit AND units.factor IS NULL AS unit_is_unknown
@@ -47,6 +50,8 @@ SELECT
         WHEN NOT in_window THEN verdict_code('outside_window')
         WHEN flagged THEN verdict_code('flagged')
         WHEN superseded THEN verdict_code('superseded')
+        WHEN is_venous_gas THEN verdict_code('venous')
+        WHEN is_missing_code THEN verdict_code('missing_code')
         WHEN value IS NULL OR NOT isfinite(value) THEN verdict_code('not_a_number')
         WHEN censored AND getvariable('censored') = 'drop' THEN verdict_code('censored')
         WHEN value < low THEN verdict_code('below_range')

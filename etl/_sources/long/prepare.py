@@ -27,8 +27,8 @@ _FLAGS = {
     "sex": ("male_values", "m|male|man", "f|female|w|woman"),
     "emergency": (
         "emergency_values",
-        f"{_YES}|(ew |direct )?emer(gency|gent|\\.)?|urgent|unplanned",
-        f"{_NO}|elective|planned|scheduled|newborn|.*observation.*|surgical same day admission",
+        f"{_YES}|(ew |direct )?emer(gency|gent|\\.)?|urgent|unplanned|.*observation.*",
+        f"{_NO}|elective|planned|scheduled|newborn|surgical same day admission",
     ),
     "died": ("died_values", f"{_YES}|died|dead|expired|deceased", f"{_NO}|alive|survived"),
 }

@@ -9,5 +9,6 @@ SELECT
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,
     FALSE AS flagged,
-    FALSE AS superseded
+    FALSE AS superseded,
+    FALSE AS venous
 FROM raw_records

@@ -1,14 +1,25 @@
--- One row per wanted value charted by a nurse.
+-- One row per wanted value charted by a nurse. Where the name is just "Value", the label says what
+-- was charted.
+WITH named AS (
+    SELECT
+        *,
+        'nursecharting:' || lower(trim(if(
+            nursingchartcelltypevalname = 'Value' AND nursingchartcelltypevallabel IS NOT NULL,
+            nursingchartcelltypevallabel,
+            nursingchartcelltypevalname
+        ))) AS code
+    FROM raw_nursecharting
+)
+
 SELECT
     cast(patientunitstayid AS BIGINT) AS record_id,
-    'nursecharting:' || lower(trim(nursingchartcelltypevalname)) AS code,
+    code,
     minutes_in(nursingchartoffset) AS time,
     to_number(nursingchartvalue, '.') AS value,
     cast(NULL AS VARCHAR) AS unit,
     is_censored(nursingchartvalue) AS censored,
     FALSE AS flagged,
-    FALSE AS superseded
-FROM raw_nursecharting
-WHERE
-    'nursecharting:' || lower(trim(nursingchartcelltypevalname))
-    IN (SELECT items.code FROM items)
+    FALSE AS superseded,
+    FALSE AS venous
+FROM named
+WHERE code IN (SELECT items.code FROM items)

@@ -7,7 +7,8 @@ SELECT
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,
     FALSE AS flagged,
-    FALSE AS superseded
+    FALSE AS superseded,
+    FALSE AS venous
 FROM raw_patient
 UNPIVOT (reading FOR measure IN (
     admissionweight, admissionheight

@@ -7,7 +7,8 @@ SELECT
     cast(NULL AS VARCHAR) AS unit,
     is_censored(respchartvalue) AS censored,
     FALSE AS flagged,
-    FALSE AS superseded
+    FALSE AS superseded,
+    FALSE AS venous
 FROM raw_respiratorycharting
 WHERE
     'respiratorycharting:' || lower(trim(respchartvaluelabel))

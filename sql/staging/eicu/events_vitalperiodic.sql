@@ -7,7 +7,8 @@ SELECT
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,
     FALSE AS flagged,
-    FALSE AS superseded
+    FALSE AS superseded,
+    FALSE AS venous
 FROM raw_vitalperiodic
 UNPIVOT (reading FOR measure IN (
     temperature, sao2, heartrate, respiration, cvp, etco2, systemicsystolic, systemicdiastolic,

@@ -8,7 +8,8 @@ SELECT
     cast(NULL AS VARCHAR) AS unit,
     FALSE AS censored,
     coalesce(cast(error AS DOUBLE) != 0, FALSE) AS flagged,
-    FALSE AS superseded
+    FALSE AS superseded,
+    FALSE AS venous
 FROM raw_chartevents
 WHERE itemid IN (
     SELECT items.code FROM items

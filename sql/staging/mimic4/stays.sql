@@ -1,4 +1,5 @@
 -- One row per ICU stay. anchor_age is the age in anchor_year, which may be years earlier.
+-- Only two types of admission are planned; a stay under observation is not.
 SELECT
     cast(icustays.subject_id AS BIGINT) AS patient_id,
     cast(icustays.stay_id AS BIGINT) AS stay_id,
@@ -9,7 +10,8 @@ SELECT
     cast(patients.anchor_age AS DOUBLE)
     + year(cast(icustays.intime AS TIMESTAMP)) - cast(patients.anchor_year AS INTEGER) AS age,
     CASE folded(patients.gender) WHEN 'm' THEN TRUE WHEN 'f' THEN FALSE END AS male,
-    regexp_matches(folded(admissions.admission_type), 'emer|urgent') AS emergency,
+    folded(admissions.admission_type)
+    NOT IN ('elective', 'surgical same day admission') AS emergency,
     CASE
         WHEN admissions.deathtime IS NOT NULL
             THEN cast(admissions.deathtime AS TIMESTAMP) <= cast(icustays.outtime AS TIMESTAMP)

@@ -144,7 +144,7 @@ def test_a_study_changes_outcome_and_variables(mimic3, build):
         ({"outcome": "albumen"}, "Did you mean 'albumin'"),
         ({"drop": ["sodum"]}, "Did you mean 'sodium'"),
         ({"drop": ["albumin"]}, "names the outcome"),
-        ({"add": ["gcs"]}, "no code for 'gcs' in MIMIC-III"),
+        ({"add": ["urine_output"]}, "no code for 'urine_output' in MIMIC-III"),
         ({"variables": {"creatinin": {"range": [0, 9]}}}, "Did you mean 'creatinine'"),
         ({"variables": {"creatinine": {"unit": "umol/L"}}}, "always reported in mg/dL"),
         ({"variables": {"x": {"codes": ["HR"]}}}, "must be itemids"),

@@ -101,7 +101,10 @@ def test_the_demo_agrees_with_pandas(open_data, build):
         code="lab:" + lab.labname, at=lab.labresultoffset, value=lab.labresult.fillna(from_text)
     )
     lab.loc[lab.labname == "Base Deficit", "value"] *= -1
-    lab.loc[lab.labname == "ionized calcium", "value"] /= 4.008
+    sent_in = lab.labmeasurenameinterface.str.lower()
+    calcium = lab.labname == "ionized calcium"
+    lab.loc[calcium, "value"] = from_text.where(sent_in == "mmol/l", from_text / 4.008)
+    lab.loc[(lab.labname == "magnesium") & (sent_in == "meq/l"), "value"] *= 1.215
     lab.loc[(lab.labname == "FiO2") & lab.value.between(0.2, 1), "value"] *= 100
     cuff = pd.read_csv(folder / "vitalAperiodic.csv.gz").rename(columns={"observationoffset": "at"})
     cuff = cuff.melt(["patientunitstayid", "at"], var_name="code")

@@ -23,6 +23,13 @@ def test_attrition_and_means(open_data, build, name, attrition, means):
     assert cohort.warnings == []
 
 
+def test_what_the_mimic4_demo_keeps_outside_the_usual_places(open_data, build):
+    cohort = build(open_data("mimic4-demo"), add=["gcs"])
+    assert cohort.table["height", "weight", "gcs"].count().row(0) == (45, 79, 79)
+    assert "not a finite number" not in cohort.audit.filter(variable="troponin_t")["reason"]
+    assert cohort.warnings == []
+
+
 def test_the_mimic3_demo_as_the_long_format_gives_the_same_cohort(open_data, build, tmp_path):
     folder = open_data("mimic3-demo")
 
@@ -33,6 +40,9 @@ def test_the_mimic3_demo_as_the_long_format_gives_the_same_cohort(open_data, bui
     stays.to_csv(tmp_path / "icu.csv", index=False)
     labs = read("LABEVENTS")
     labs["valuenum"] = labs.valuenum.fillna(labs.value)
+    draw = labs.subject_id + labs.charttime
+    venous = draw.isin(draw[(labs.itemid == "50800") & (labs.value != "ART")])
+    labs = labs[~(venous & labs.itemid.isin(["50802", "50817", "50818", "50820", "50821"]))]
     events = pd.concat([labs, read("CHARTEVENTS")])
     columns = ["subject_id", "charttime", "itemid", "valuenum", "error"]
     pl.from_pandas(events[columns]).write_csv(tmp_path / "results.csv")

@@ -105,7 +105,7 @@ def test_staging_yields_the_declared_schema(name, staged, write_tables, build):
         assert {c: t for c, t in types.items() if schema[c] and t not in schema[c]} == {}, path.name
         assert rows.height, path.name
         if schema is EVENTS:
-            assert rows["censored", "flagged", "superseded"].null_count().row(0) == (0, 0, 0)
+            assert not any(rows["censored", "flagged", "superseded", "venous"].null_count().row(0))
             assert types["code"] == ("BIGINT" if source.code_column else "VARCHAR")
             assert types["record_id"] == staged[stays.read_text()][0]["record_id"]
 
@@ -183,7 +183,8 @@ SOURCE = Ward(name="ward", label="Ward", evidence=Evidence.TABLE_NAMES, tables=t
         FROM raw_beds""")
     (folder / "events_tests.sql").write_text("""
         SELECT result::DOUBLE AS value, who AS record_id, what AS code, minutes_in(1) AS time,
-            NULL::VARCHAR AS unit, FALSE AS censored, FALSE AS flagged, FALSE AS superseded
+            NULL::VARCHAR AS unit, FALSE AS censored, FALSE AS flagged, FALSE AS superseded,
+            FALSE AS venous
         FROM raw_tests""")
     dictionary = package / "dictionary.toml"
     heading = "[variables.albumin]\n"
