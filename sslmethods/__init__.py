@@ -29,6 +29,7 @@ from sslmethods._inference.variables import associate_variables
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
 from sslmethods._nuisance.propensity import measure_shift
+from sslmethods._nuisance.stack import StackedRegressor
 
 register_moved_modules()
 
@@ -45,6 +46,7 @@ __all__ = [
     "SemiSupervisedLasso",
     "SemiSupervisedLinearRegression",
     "SparseAdditiveRegressor",
+    "StackedRegressor",
     "SupervisedElasticNet",
     "SupervisedLasso",
     "TransductiveDantzig",

@@ -1,37 +1,105 @@
-"""A stack of learners for the conditional mean, fitted on all labels and within each fold."""
+"""A cross-fitted stack of learners for the conditional mean."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import nnls
+from sklearn.utils.validation import check_is_fitted
 
-from sslmethods._core.columns import standardize
-from sslmethods._core.features import ProductFeatures
-from sslmethods._core.folds import learner_seed
+from sslmethods._core.base import PartlyLabeledRegressor
+from sslmethods._core.convergence import warn_once
+from sslmethods._core.folds import fix_seed, learner_seed, validation_folds
+from sslmethods._core.sample import check_features, check_sample
 from sslmethods._core.threads import map_in_threads
-from sslmethods._core.typing import Floats, Indices
-from sslmethods._nuisance.additive import fit_curves
-from sslmethods._nuisance.cross_fit import default_forest
-from sslmethods._nuisance.kernel_ridge import KERNELS, KernelRidge, robust_scale
-from sslmethods._nuisance.pairwise import select_terms
+from sslmethods._core.typing import Floats, Indices, Mask, Seed
+from sslmethods._nuisance.learners import MEMBERS, Learner, TrainingSet
+from sslmethods._nuisance.scaling import Columns, Scaling
 from sslmethods._nuisance.splines import SplineBasis
 
+_N_FOLDS = 5
 _SMALLEST_WEIGHT = 0.05
-# The prior counts as this many labels. Set on the masking experiment for albumin.
-_PRIOR_ROWS = 30
-_N_TREES = 48
-_MAX_ROWS_PER_TREE = 1500
+# The prior counts as this many labels.
+_PRIOR_ROWS = 60
+_PRIOR = np.array([member.prior for member in MEMBERS.values()])
+_KINDS = np.array([member.kind for member in MEMBERS.values()])
+_NEARLY_EXACT = 0.03
+
+
+class StackedRegressor(PartlyLabeledRegressor):
+    """The h of `AutoSemiSupervisedLasso`, to predict with or to give another estimator as ``h``.
+
+    A weighted mean of eight learners: least squares with a ridge penalty, an elastic net, another
+    on clipped and rank-normalised columns, two kernel ridges, randomised trees of that net's
+    residuals, `SparseAdditiveRegressor` and `PairwiseInteractionRegressor`. Each is fitted five
+    times, without one fifth of the labels. The weights are non-negative, sum to 1 and minimise the
+    held-out squared error, leaning towards fixed shares while labels are few; the mean of y takes a
+    share where they predict little. Rows whose y is NaN help to find the tails and ranks.
+
+    Give it base columns, not their products; of a `ProductFeatures` it reads the base alone. Its
+    kernels and trees hold training rows, so a pickle of it is patient data.
+
+    Parameters
+    ----------
+    n_jobs : int, optional
+        Threads that fit the folds. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and the learners.
+
+    Attributes
+    ----------
+    weights_ : dict
+        Each learner's share.
+
+    Examples
+    --------
+    >>> from sslmethods import StackedRegressor, make_simulation
+    >>> data = make_simulation(1, 150, 300, 10, random_state=0)  # synthetic
+    >>> model = StackedRegressor(random_state=0).fit(data.X, data.y)
+    >>> max(model.weights_, key=model.weights_.get)
+    'sparse_additive'
+    """
+
+    def __init__(self, *, n_jobs: int | None = None, random_state: Seed = None) -> None:
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        sample = check_sample(self, X, y, min_labeled=_N_FOLDS)
+        seed = fix_seed(self.random_state)
+        folds = validation_folds(sample.labeled, _N_FOLDS, seed)
+        with warn_once():
+            fits = _CrossFit(sample.X.base, sample.y, folds, seed, self.n_jobs)
+        self._scaling, self.weights_ = fits.scaling, fits.named_weights()
+        self._members = [
+            (weight / _N_FOLDS, learner)
+            for weights, learners in zip(fits.weights, fits.learners, strict=True)
+            for weight, learner in zip(weights, learners, strict=True)
+            if weight
+        ]
+        self._n_base = sample.X.base.shape[1]
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        base = check_features(self, X, reset=False).base
+        if base.shape[1] != self._n_base:
+            raise ValueError(
+                f"The stack was fitted on {self._n_base} base columns and X has {base.shape[1]}. "
+                "Give X in the same form, array or ProductFeatures, as in fit."
+            )
+        columns = self._scaling.transform(base)
+        return np.sum([weight * learner.predict(columns) for weight, learner in self._members], 0)
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Predictions for every row, none of which has seen that row's label.
+    """Predictions for every row, none of which comes from a learner that saw that row's label.
 
-    ``predictions`` has shape (M,). ``by_fold`` has shape (n_folds, M), and its row k has seen no
-    label of fold k either.
+    ``predictions`` has shape (M,): a labelled row is predicted by the learners that saw no label of
+    its fold, and an unlabelled row by the mean over the folds. ``by_fold`` has shape (n_folds, M),
+    and its row k has seen no label of fold k either.
     """
 
     weights: dict[str, float]
@@ -39,133 +107,119 @@ class Stack:
     by_fold: Floats
 
 
-@dataclass(frozen=True)
-class _Learner:
-    on_all_labels: Callable[[], Floats]
-    without_each_fold: Callable[[], Floats]
-    is_sparse: bool = False
-
-
 def fit_stack(
     X: Floats, y: Floats, folds: Indices, seed: int, *, by_fold: bool, n_jobs: int | None
 ) -> Stack:
-    """Fit all learners once, then refit within the folds those that earned a weight."""
-    labeled = np.flatnonzero(~np.isnan(y))
-    training_sets = [labeled[folds[labeled] != k] for k in range(folds.max() + 1)]
-    learners = _learners(X, y, folds, training_sets, seed)
-    # A polynomial can run away on an extreme row, where no label holds it back.
-    margin = np.ptp(y[labeled]) / 2
-    limit = partial(np.clip, min=y[labeled].min() - margin, max=y[labeled].max() + margin)
-
-    chosen = list(learners.values())
-    columns = limit(map_in_threads(lambda learner: learner.on_all_labels(), chosen, n_jobs))
-    prior = np.array([0.0 if learner.is_sparse else 1.0 for learner in chosen])
-    prior /= prior.sum()
-    kept = np.flatnonzero(_weigh(columns[:, labeled], y[labeled], prior) >= _SMALLEST_WEIGHT)
-    weights = np.zeros(len(chosen))
-    prior = prior[kept] + (1 - prior[kept].sum()) / len(kept)
-    weights[kept] = _weigh(columns[kept][:, labeled], y[labeled], prior)
-
-    within = np.empty((0, len(y)))
-    if by_fold:
-        refits = limit(map_in_threads(lambda i: chosen[i].without_each_fold(), kept, n_jobs))
-        within = np.array(
-            [
-                _weigh(refits[:, k, rows], y[rows], prior) @ refits[:, k]
-                for k, rows in enumerate(training_sets)
-            ]
-        )
-    return Stack(dict(zip(learners, weights.tolist(), strict=True)), weights @ columns, within)
+    """Fit all learners without each fold, and for ``by_fold`` the useful ones without each two."""
+    fits = _CrossFit(X, y, folds, seed, n_jobs)
+    labeled, own = fits.labeled, fits.own_folds
+    without_one = np.array(
+        map_in_threads(lambda learners: _predict(learners, fits.columns), fits.learners, n_jobs)
+    )
+    stacked = np.einsum("kl,klm->km", fits.weights, without_one)
+    predictions = stacked.mean(axis=0)
+    predictions[labeled] = stacked[own, labeled]
+    within = _within_folds(fits, without_one, n_jobs) if by_fold else np.empty((0, len(y)))
+    return Stack(fits.named_weights(), predictions, within)
 
 
-def _weigh(predictions: Floats, y: Floats, prior: Floats) -> Floats:
-    """Least-squares weights that are non-negative, sum to 1 and lean towards ``prior``.
+class _CrossFit:
+    """``learners[k]`` saw no label of fold k, and ``weights[k]`` was fitted on the other folds."""
+
+    def __init__(self, X: Floats, y: Floats, folds: Indices, seed: int, n_jobs: int | None) -> None:
+        X = X if X.shape[1] else np.zeros((len(X), 1))
+        self.scaling = Scaling(X)
+        self.columns = self.scaling.transform(X)
+        self.labeled = np.flatnonzero(~np.isnan(y))
+        self.y, self.own_folds = y[self.labeled], folds[self.labeled]
+        self._basis, self._seed = SplineBasis(self.columns.fenced, df=5), seed
+
+        every_fold, everyone = range(folds.max() + 1), np.arange(len(MEMBERS))
+        self.learners = map_in_threads(lambda k: self.train([k], everyone), every_fold, n_jobs)
+        held_out = np.empty((len(MEMBERS), len(self.y)))
+        for k in np.unique(self.own_folds):
+            rows = self.own_folds == k
+            held_out[:, rows] = _predict(self.learners[k], self.columns[self.labeled[rows]])
+        others = [self.own_folds != k for k in every_fold]
+        self.weights = np.array([_weigh(held_out[:, o], self.y[o], everyone) for o in others])
+
+    def train(self, left_out: list[int], chosen: Indices) -> list[Learner]:
+        rows = ~np.isin(self.own_folds, left_out)
+        if not rows.any():
+            raise ValueError("The labelled rows must lie in more than one fold.")
+        seed = learner_seed(self._seed, sum(2**k for k in left_out))
+        data = TrainingSet(self.columns[self.labeled[rows]], self.y[rows], self._basis, seed)
+        makers = [member.fit for member in MEMBERS.values()]
+        return [makers[index](data) for index in chosen]
+
+    def named_weights(self) -> dict[str, float]:
+        return dict(zip(MEMBERS, self.weights.mean(axis=0).tolist(), strict=True))
+
+
+def _within_folds(fits: _CrossFit, without_one: Floats, n_jobs: int | None) -> Floats:
+    """For each fold, the stack that the other folds' labels alone would give."""
+    labeled, own = fits.labeled, fits.own_folds
+    kept = np.flatnonzero((fits.weights.mean(axis=0) >= _SMALLEST_WEIGHT) | (_KINDS == "mean"))
+    columns = without_one[:, kept]
+
+    def leave_out(pair: tuple[int, int]) -> None:
+        learners = fits.train(list(pair), kept)
+        for outer, inner in (pair, pair[::-1]):
+            rows = labeled[own == inner]
+            columns[outer][:, rows] = _predict(learners, fits.columns[rows])
+
+    map_in_threads(leave_out, combinations(range(len(columns)), 2), n_jobs)
+    return np.array(
+        [
+            _weigh(of_fold[:, labeled[own != k]], fits.y[own != k], kept) @ of_fold
+            for k, of_fold in enumerate(columns)
+        ]
+    )
+
+
+def _predict(learners: list[Learner], columns: Columns) -> Floats:
+    return np.array([learner.predict(columns) for learner in learners])
+
+
+def _weigh(predictions: Floats, y: Floats, members: Indices) -> Floats:
+    """Mix the learners, then shrink towards the first, the mean, as far as y seems to be noise."""
+    if len(members) == 1:
+        return np.ones(1)
+    weights = _mix(predictions[1:], y, members[1:])
+    signal = weights @ predictions[1:] - predictions[0]
+    slope = np.clip(signal @ (y - predictions[0]) / (signal @ signal or 1.0), 0, 1)
+    return np.append(1 - slope, slope * weights)
+
+
+def _mix(predictions: Floats, y: Floats, members: Indices) -> Floats:
+    """Least-squares weights that are non-negative, sum to 1 and lean towards the prior.
 
     Learners that predict alike cannot be told apart from few labels; their mean is then the best.
     """
     errors = predictions - y
-    noise = np.sqrt((errors**2).mean(axis=1).min()) or 1.0
+    losses = (errors**2).mean(axis=1)
+    admitted = _admit(losses, y.var(), _KINDS[members])
+    prior, noise = _PRIOR[members][admitted], np.sqrt(max(losses.min(), 1e-12 * losses.max()))
+    prior = prior + (1 - prior.sum()) / len(prior)
     # Rows of the system: the labels, the prior, and the constraint that the weights sum to 1.
     prior_scale, constraint_scale = np.sqrt(_PRIOR_ROWS), 1e4 * np.sqrt(len(y))
     system = np.vstack(
-        [errors.T / noise, prior_scale * np.eye(len(prior)), np.full(len(prior), constraint_scale)]
+        [
+            errors[admitted].T / (noise or 1.0),
+            prior_scale * np.eye(len(prior)),
+            np.full(len(prior), constraint_scale),
+        ]
     )
     targets = np.concatenate([np.zeros(len(y)), prior_scale * prior, [constraint_scale]])
-    weights, _ = nnls(system, targets)
+    weights = np.zeros(len(members))
+    weights[admitted], _ = nnls(system, targets, maxiter=100 * len(prior))
     return weights / weights.sum()
 
 
-def _learners(
-    X: Floats, y: Floats, folds: Indices, training_sets: list[Indices], seed: int
-) -> dict[str, _Learner]:
-    labeled = np.flatnonzero(~np.isnan(y))
-    standardized, scaled = standardize(X), robust_scale(X)
-    basis = SplineBasis(X, df=5)
-    splines = basis.transform(X[labeled], np.arange(X.shape[1]))
-
-    def additive(rows: Indices) -> Floats:
-        curves = fit_curves(splines.take(np.searchsorted(labeled, rows), axis=2), y[rows])
-        return curves.predict(basis, X)
-
-    def pairwise(rows: Indices) -> Floats:
-        terms, coef, _ = select_terms(standardized[rows], y[rows])
-        fit = ProductFeatures(standardized, terms) @ coef
-        return fit + np.mean((y - fit)[rows])
-
-    def with_own_holdout(predict: Callable[[list[Indices]], Floats]) -> _Learner:
-        return _Learner(lambda: predict([labeled])[0], lambda: predict(training_sets))
-
-    learners = {"forest": with_own_holdout(partial(_forests, scaled, y, learner_seed(seed, 0)))}
-    for name in KERNELS:
-        ridge = KernelRidge(name, scaled, y, learner_seed(seed, 1))
-        learners[f"{name}_kernel"] = with_own_holdout(ridge.predict)
-    learners["sparse_additive"] = _cross_fitted(additive, labeled, folds)
-    learners["pairwise"] = _cross_fitted(pairwise, labeled, folds)
-    return learners
-
-
-def _forests(X: np.ndarray, y: Floats, seed: int, training_sets: list[Indices]) -> Floats:
-    """Train on each set and predict all rows; a training row by the trees that did not draw it."""
-    p = X.shape[1]
-    predictions = np.empty((len(training_sets), len(X)))
-    for out, rows in zip(predictions, training_sets, strict=True):
-        forest = default_forest().set_params(
-            n_estimators=_N_TREES * (2 if len(training_sets) == 1 else 1),
-            max_features=max(1, int(min(p / 3, 3 * np.sqrt(p)))),
-            max_samples=min(len(rows), _MAX_ROWS_PER_TREE),
-            random_state=seed,
-        )
-        forest.fit(X[rows], y[rows])
-        total, count = np.zeros((2, len(X)))
-        for tree, drawn in zip(forest.estimators_, forest.estimators_samples_, strict=True):
-            unseen = np.ones(len(X))
-            unseen[rows[drawn]] = 0
-            total += unseen * tree.predict(X, check_input=False)
-            count += unseen
-        out[:] = np.where(count > 0, total / np.maximum(count, 1), y[rows].mean())
-    return predictions
-
-
-def _cross_fitted(
-    predict: Callable[[Indices], Floats], labeled: Indices, folds: Indices
-) -> _Learner:
-    """For a learner with no hold-out of its own: leave out each fold, and each pair of folds."""
-    n_folds, own = folds.max() + 1, folds[labeled]
-    without_one = np.empty((n_folds, len(folds)))
-
-    def on_all_labels() -> Floats:
-        for k in range(n_folds):
-            without_one[k] = predict(labeled[own != k])
-        predictions = without_one.mean(axis=0)
-        predictions[labeled] = without_one[own, labeled]
-        return predictions
-
-    def without_each_fold() -> Floats:
-        predictions = without_one.copy()
-        for j, k in combinations(range(n_folds), 2):
-            without_two = predict(labeled[(own != j) & (own != k)])
-            for outer, inner in ((j, k), (k, j)):
-                predictions[outer, labeled[own == inner]] = without_two[labeled[own == inner]]
-        return predictions
-
-    return _Learner(on_all_labels, without_each_fold, is_sparse=True)
+def _admit(losses: Floats, variance: float, kinds: np.ndarray) -> Mask:
+    """Keep out the learners whose errors on extreme rows the labels are too few to show."""
+    best_linear = losses[kinds == "linear"].min(initial=np.inf)
+    admitted = (kinds != "sparse") | (losses < losses[kinds != "sparse"].min(initial=np.inf))
+    if best_linear < _NEARLY_EXACT * variance:  # Flattening the tails would be the main error.
+        admitted &= (kinds == "linear") | (losses < best_linear / 2)
+    return admitted

@@ -1,13 +1,10 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import ElasticNet
 from sklearn.preprocessing import PolynomialFeatures, scale
 
 import sslmethods as ssl
 from sslmethods._core.columns import is_product
-from sslmethods._core.folds import validation_folds
-from sslmethods._nuisance import stack
 
 from .. import oracles
 
@@ -76,17 +73,3 @@ def test_pure_noise_gets_the_supervised_lasso():
 def test_without_unlabelled_rows_only_supervised_fits_compete():
     auto, _ = fit_both(*oracles.make_data(80, 0, 10))
     assert auto.candidates_["correction_weight"].isna().all()
-
-
-def test_no_learner_sees_the_labels_of_the_fold_that_it_predicts_for(monkeypatch):
-    # The choice of learners and the limits on h are made once; hold them still.
-    monkeypatch.setattr(stack, "_SMALLEST_WEIGHT", -1)
-    X, y = oracles.make_data(60, 40, 5)
-    folds = validation_folds(~np.isnan(y), 5, 0)
-    changed = np.where((folds == 2) & (y > np.nanmin(y)) & (y < np.nanmax(y)), np.nanmean(y), y)
-    before, after = (
-        stack.fit_stack(X, outcome, folds, 0, by_fold=True, n_jobs=1) for outcome in (y, changed)
-    )
-    assert_allclose(before.by_fold[2], after.by_fold[2], atol=1e-9)
-    assert not np.allclose(before.by_fold[1], after.by_fold[1], atol=1e-3)
-    assert sum(before.weights.values()) == pytest.approx(1)

@@ -36,7 +36,12 @@ LINEAR = [
     ssl.AggregatedLasso(),
     ssl.AutoSemiSupervisedLasso(),
 ]
-ALL = [*LINEAR, ssl.SparseAdditiveRegressor(), ssl.PairwiseInteractionRegressor()]
+ALL = [
+    *LINEAR,
+    ssl.SparseAdditiveRegressor(),
+    ssl.PairwiseInteractionRegressor(),
+    ssl.StackedRegressor(),
+]
 
 
 def each(estimators):

@@ -1,0 +1,220 @@
+"""The learners of the stack. Each is fitted as it is built, on one `TrainingSet`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from sklearn import config_context
+from sklearn.tree import ExtraTreeRegressor
+
+from sslmethods._core.columns import standardizer
+from sslmethods._core.features import ProductFeatures, as_features
+from sslmethods._core.typing import Floats
+from sslmethods._nuisance.additive import fit_curves
+from sslmethods._nuisance.kernel_ridge import KernelRidge, fit_ridge
+from sslmethods._nuisance.pairwise import select_terms
+from sslmethods._nuisance.scaling import Columns
+from sslmethods._nuisance.splines import SplineBasis
+from sslmethods._solvers.gram import FoldedGram
+from sslmethods._solvers.lasso import LassoPath
+from sslmethods._solvers.penalty_search import search
+
+_NET_FOLDS = 5
+_NET_GRID = 0.8 ** np.arange(42)
+_LEAST_RELEVANCE = 0.02
+_N_TREES = 24
+_MAX_ROWS_PER_TREE = 1500
+
+
+class Learner(Protocol):
+    def predict(self, X: Columns) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    X: Columns
+    y: Floats
+    basis: SplineBasis
+    seed: int
+
+    @cached_property
+    def sparse_linear(self) -> SparseLinear:
+        return SparseLinear(self)
+
+    @cached_property
+    def robust_net(self) -> RobustNet:
+        return RobustNet(self)
+
+
+class Mean:
+    def __init__(self, data: TrainingSet) -> None:
+        self._mean = data.y.mean()
+
+    def predict(self, X: Columns) -> Floats:
+        return np.full(len(X.raw), self._mean)
+
+
+class LeastSquares:
+    """The plain linear fit, with as much ridge penalty as helps: from none to the mean alone."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        mean, inverse_sd = standardizer(data.X.raw)
+        coef, intercept = self._solve((data.X.raw - mean) * inverse_sd, data)
+        self._mean, self._coef, self._intercept = mean, coef * inverse_sd, intercept
+
+    def predict(self, X: Columns) -> Floats:
+        return (X.raw - self._mean) @ self._coef + self._intercept
+
+    def _solve(self, X: Floats, data: TrainingSet) -> tuple[Floats, float]:
+        return fit_ridge(X, data.y, 1e-7)
+
+
+class SparseLinear(LeastSquares):
+    def _solve(self, X: Floats, data: TrainingSet) -> tuple[Floats, float]:
+        return _elastic_net(X, data.y, data.seed)
+
+
+class RobustNet:
+    """An elastic net on the clipped columns and their normal scores together."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        both = np.hstack([data.X.clipped, data.X.scores])
+        coef, self._intercept = _elastic_net(both, data.y, data.seed)
+        self._coef = coef.reshape(2, -1)
+        sizes = np.abs(self._coef).sum(axis=0)
+        self.relevance = sizes / (sizes.max(initial=0.0) or 1.0)
+
+    def predict(self, X: Columns) -> Floats:
+        return X.clipped @ self._coef[0] + X.scores @ self._coef[1] + self._intercept
+
+
+class LaplacianKernel:
+    """All columns count alike, which suits many weak and correlated ones."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        self._ridge = KernelRidge("laplacian", data.X.clipped, data.y, data.seed)
+
+    def predict(self, X: Columns) -> Floats:
+        return self._ridge.predict(X.clipped)
+
+
+class GaussianKernel:
+    """Columns count by their size in the robust net, which suits a few that interact."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        self._scale = np.sqrt(data.robust_net.relevance + _LEAST_RELEVANCE)
+        self._ridge = KernelRidge("gaussian", self._features(data.X), data.y, data.seed)
+
+    def predict(self, X: Columns) -> Floats:
+        return self._ridge.predict(self._features(X))
+
+    def _features(self, X: Columns) -> Floats:
+        return (X.clipped + X.scores) * self._scale
+
+
+class ResidualTrees:
+    """The robust net plus extremely randomised trees of its residuals, which also see its fit."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        self._net, self._unit = data.robust_net, float(data.y.std()) or 1.0
+        fit = self._net.predict(data.X)
+        self._level = float(fit.mean())
+        features, residuals = self._features(data.X, fit), (data.y - fit) / self._unit
+        p = features.shape[1]
+        generator = np.random.RandomState(data.seed)
+        self._trees = []
+        for _ in range(_N_TREES):
+            rows = generator.permutation(len(fit))[:_MAX_ROWS_PER_TREE]
+            tree = ExtraTreeRegressor(
+                max_features=int(np.ceil(min(p / 3, 3 * np.sqrt(p)))),
+                min_samples_leaf=5,
+                random_state=generator,
+            )
+            with config_context(skip_parameter_validation=True):  # It takes as long as the fit.
+                self._trees.append(tree.fit(features[rows], residuals[rows], check_input=False))
+
+    def predict(self, X: Columns) -> Floats:
+        fit = self._net.predict(X)
+        features = self._features(X, fit)
+        total = sum(tree.predict(features, check_input=False) for tree in self._trees)
+        return fit + total * (self._unit / len(self._trees))
+
+    def _features(self, X: Columns, fit: Floats) -> np.ndarray:
+        # Copies of the fit make it a candidate at most splits.
+        copies = np.tile((fit[:, None] - self._level) / self._unit, 1 + X.raw.shape[1] // 10)
+        return np.hstack([X.clipped + X.scores, copies], dtype=np.float32)
+
+
+class _Polynomial(ABC):
+    """It can run away on an extreme row, so it is kept near the labels or the linear fit."""
+
+    def __init__(self, data: TrainingSet) -> None:
+        self._linear, self._low, self._high = data.sparse_linear, data.y.min(), data.y.max()
+
+    def predict(self, X: Columns) -> Floats:
+        linear, margin = self._linear.predict(X), (self._high - self._low) / 2
+        low, high = np.minimum(linear, self._low), np.maximum(linear, self._high)
+        return np.clip(self._unbounded(X.fenced), low - margin, high + margin)
+
+    @abstractmethod
+    def _unbounded(self, X: Floats) -> Floats: ...
+
+
+class SparseAdditive(_Polynomial):
+    def __init__(self, data: TrainingSet) -> None:
+        super().__init__(data)
+        self._basis, every_column = data.basis, np.arange(data.X.raw.shape[1])
+        self._curves = fit_curves(self._basis.transform(data.X.fenced, every_column), data.y)
+
+    def _unbounded(self, X: Floats) -> Floats:
+        return self._curves.predict(self._basis, X)
+
+
+class Pairwise(_Polynomial):
+    def __init__(self, data: TrainingSet) -> None:
+        super().__init__(data)
+        self._terms, self._coef, _ = select_terms(data.X.fenced, data.y)
+        terms = ProductFeatures(data.X.fenced, self._terms)
+        self._intercept = float(np.mean(data.y - terms @ self._coef))
+
+    def _unbounded(self, X: Floats) -> Floats:
+        return ProductFeatures(X, self._terms) @ self._coef + self._intercept
+
+
+class Member(NamedTuple):
+    """``prior`` is its share in the stack before any label is seen."""
+
+    fit: Callable[[TrainingSet], Learner]
+    kind: Literal["mean", "linear", "smooth", "sparse"]
+    prior: float = 0.0
+
+
+MEMBERS = {
+    "mean": Member(Mean, "mean"),
+    "least_squares": Member(LeastSquares, "linear"),
+    "elastic_net": Member(attrgetter("sparse_linear"), "linear"),
+    "robust_net": Member(attrgetter("robust_net"), "smooth", 0.1),
+    "laplacian_kernel": Member(LaplacianKernel, "smooth", 0.3),
+    "gaussian_kernel": Member(GaussianKernel, "smooth", 0.3),
+    "forest": Member(ResidualTrees, "smooth", 0.3),
+    "sparse_additive": Member(SparseAdditive, "sparse"),
+    "pairwise": Member(Pairwise, "sparse"),
+}
+
+
+def _elastic_net(X: Floats, y: Floats, seed: int) -> tuple[Floats, float]:
+    """Equal L1 and L2 penalties on the scale of y's standard deviation, by cross-validation."""
+    if np.ptp(y) == 0:
+        return np.zeros(X.shape[1]), float(y[0])
+    folds = np.random.default_rng(seed).permutation(len(y)) % _NET_FOLDS
+    problems = FoldedGram(as_features(X), folds).fold_problems(y)
+    *paths, whole = (LassoPath(problem, ridge_per_alpha=1 / y.std()) for problem in problems)
+    alphas = whole.problem.alpha_max * _NET_GRID
+    coef = whole.solve(search(paths, y, alphas, stop_early=True).alpha)
+    return coef, whole.problem.intercept(coef)
