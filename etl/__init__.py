@@ -8,7 +8,7 @@ from etl import _compat
 if TYPE_CHECKING:
     from etl._design.matrix import Design, build_design
     from etl._engine.extract import Extract
-    from etl._entry import build_cohort, inspect_extract
+    from etl._entry import build_cohort, describe_columns, inspect_extract
     from etl._model.cohort import Cohort
     from etl._model.errors import InputError
     from etl._model.settings import CohortSettings, DesignSettings
@@ -27,6 +27,7 @@ __all__ = [
     "build_cohort",
     "build_design",
     "counted",
+    "describe_columns",
     "download_challenge2012",
     "inspect_extract",
     "replacing",
@@ -45,6 +46,7 @@ _MODULES = {
     "build_cohort": "_entry",
     "build_design": "_design.matrix",
     "counted": "_model.wording",
+    "describe_columns": "_entry",
     "download_challenge2012": "_sources.challenge2012.download",
     "inspect_extract": "_entry",
     "replacing": "_model.storage",

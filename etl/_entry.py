@@ -1,7 +1,8 @@
 """The ETL's entry points."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from etl._engine.extract import SYNTHETIC_MARKER, Extract
 from etl._engine.location import Location, list_tables
@@ -13,7 +14,12 @@ from etl._model.settings import CohortSettings
 from etl._model.wording import SmallCounts, listing
 
 if TYPE_CHECKING:
+    import polars as pl
+
+    from etl._io.database import Database
     from etl._model.cohort import Cohort
+
+_Result = TypeVar("_Result")
 
 
 def build_cohort(
@@ -66,21 +72,72 @@ def build_cohort(
     >>> cohort.outcome, cohort.synthetic
     ('creatinine', True)
     """
-    from etl._io.database import NeedsCarefulReading, connect
-
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
     extract = inspect_extract(path, settings)
     extract.check()
     source: Source = load_source(extract.source)
+    return _with_database(
+        lambda database: source.build(Job(extract, settings, database, Findings(small), progress)),
+        scratch,
+        memory_limit,
+        threads,
+    )
 
-    def read(*, careful: bool) -> "Cohort":
-        with connect(scratch, memory_limit, threads, careful=careful) as database:
-            return source.build(Job(extract, settings, database, Findings(small), progress))
+
+def describe_columns(
+    path: str | Path, settings: CohortSettings | None = None, *, small_count: int = 10
+) -> "pl.DataFrame | None":
+    """Say what each column of a wide table is taken for, and why. It need not hold the outcome.
+
+    Parameters
+    ----------
+    path : str or Path
+        One table with a row per patient.
+    settings : CohortSettings, optional
+        They can name the outcome, overrule a column's role, and say how to read the file.
+    small_count : int, default 10
+        As in ``build_cohort``.
+
+    Returns
+    -------
+    polars.DataFrame or None
+        As ``Cohort.columns``; None for the folder of an extract.
+
+    Raises
+    ------
+    InputError
+        If the file or a setting is at fault.
+
+    Examples
+    --------
+    >>> import etl
+    >>> from pathlib import Path
+    >>> _ = Path("ward.csv").write_text("mrn,sex,crp\\n7,F,1.5\\n8,M,20\\n9,F,4\\n")
+    >>> etl.describe_columns("ward.csv")["role"].to_list()
+    ['id', 'category', 'biomarker']
+    """
+    settings, small = settings or CohortSettings(), SmallCounts(small_count)
+    extract = inspect_extract(path, settings)
+    describe = load_source(extract.source).describe_columns
+    return _with_database(
+        lambda database: describe(Job(extract, settings, database, Findings(small), False))
+    )
+
+
+def _with_database(
+    read: Callable[["Database"], _Result],
+    scratch: Path | None = None,
+    memory_limit: str | None = None,
+    threads: int | None = None,
+) -> _Result:
+    from etl._io.database import NeedsCarefulReading, connect
 
     try:
-        return read(careful=False)
+        with connect(scratch, memory_limit, threads, careful=False) as database:
+            return read(database)
     except NeedsCarefulReading:
-        return read(careful=True)
+        with connect(scratch, memory_limit, threads, careful=True) as database:
+            return read(database)
 
 
 def inspect_extract(path: str | Path, settings: CohortSettings | None = None) -> Extract:

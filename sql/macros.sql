@@ -23,10 +23,23 @@ CREATE MACRO unit_key(raw) AS lower(replace(raw, ' ', ''));
 CREATE MACRO is_censored(raw) AS
 coalesce(regexp_matches(folded(raw), '^([<>≤≥]|(less|greater) than)'), FALSE);
 
--- Leaves the sign, digits and marks of a number: no comparator, percent sign or spaced thousands.
+-- Removes a laboratory's flag, as in "2.9 L", "1.5(H)", "7.1*" and "H 150". An A or a C needs a
+-- space or a bracket before it, since "2a" is a stage.
+CREATE MACRO unflagged(raw) AS regexp_replace(
+    regexp_replace(
+        folded(raw),
+        '([\d%])(?:\s*(?:hh?|ll?|hi|lo|high|low|crit(?:ical)?|abn(?:ormal)?|panic|[*!↑↓▲▼])'
+        || '|\s+(?:aa?|c[hl]?|n)'
+        || '|\s*[(\[](?:[hlacn*!↑↓]{1,3}|hi|lo|high|low|crit(?:ical)?|abn(?:ormal)?)[)\]])+$',
+        '\1'
+    ),
+    '^(?:(?:hh?|ll?)\s+|(?:[*!↑↓▲▼]+|[(\[](?:hh?|ll?)[)\]])\s*)([<>-]?\d)', '\1'
+);
+
+-- Leaves the sign, digits and marks of a number: no flag, comparator, % or spaced thousands.
 CREATE MACRO bare_number(raw) AS regexp_replace(
     regexp_replace(
-        replace(folded(raw), '−', '-'),
+        replace(unflagged(raw), '−', '-'),
         '^(?:[<>]=?|[≤≥'']|(?:less|greater) than|=")\s*|\s*[%"]$', '', 'g'
     ),
     '[ ''’\x{a0}\x{202f}\x{2009}](\d{3})', '\1', 'g'

@@ -17,6 +17,8 @@ from etl._model.variable import AGE, EMERGENCY, MALE, Variable
 from etl._model.wording import listing
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from etl._io.database import Database
     from etl._model.cohort import Cohort
 
@@ -111,6 +113,10 @@ class Source(ABC):
     @abstractmethod
     def build(self, job: Job) -> "Cohort":
         """Read the rows, and return the cohort."""
+
+    def describe_columns(self, job: Job) -> "pl.DataFrame | None":
+        """Return what ``Cohort.columns`` would hold, even if the outcome is absent."""
+        return None
 
     def codes_of(self, name: str, entry: Entry) -> Iterable[str]:
         """Return the codes under which this source records a dictionary variable."""

@@ -1,15 +1,17 @@
 """Tables in delimited text, in Parquet and in memory."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from etl._io.layout import SAMPLE_ROWS, text_layout
-from etl._io.table import OnRead, Scanner, StreamedTable, Table, WantedItems, quoted
+from etl._io.query_output import aligned_starts, frame_lines, with_tabs, without_frame
+from etl._io.table import Declared, OnRead, Scanner, StreamedTable, Table, WantedItems, quoted
 from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
 from etl._model.settings import ReadingSettings
+from etl._model.wording import counted
 
 if TYPE_CHECKING:
     import polars as pl
@@ -22,21 +24,25 @@ class TextTable(StreamedTable):
         self._ends_abruptly = False
         if not tolerant:
             self.nulls = ("", "NA", "NULL")  # as R and database tools write them
-        head, is_whole = b"", True
-        for chunk in self._stream.chunks():
-            if head.count(b"\n") > SAMPLE_ROWS or len(head) > 16 * CHUNK_BYTES:
-                head, is_whole = head[: head.rfind(b"\n") + 1], False
-                break
-            head += chunk
-        layout = text_layout(path.name, head.decode(), reading)
+        self._frame_lines = 0
+        self._starts: list[int] = []
+        head, is_whole = self._head()
+        if tolerant and not reading.delimiter and (starts := aligned_starts(head.decode())):
+            self._starts = starts
+            head, is_whole = self._head()
+        rows = without_frame(head) if tolerant else head
+        layout = text_layout(path.name, rows.decode(), reading)
         super().__init__([path], path.name, layout.columns)
         self.delimiter, self.header_lines = layout.delimiter, layout.header_lines
         self.title_rows = layout.title_rows
-        self._check_end(head if is_whole else _plain_tail(path))
+        self._header = head.split(b"\n")[self.header_lines - 1].decode()
+        if not self._starts:
+            tail = head if is_whole else _plain_tail(path)
+            self._check_end(without_frame(tail[-CHUNK_BYTES:]) if tolerant else tail)
 
     def body(self, on_read: OnRead) -> Iterator[bytes]:
         chunks = self._below_header(on_read)
-        return self._without_blank_lines(chunks) if self._tolerant else chunks
+        return self._only_rows(chunks) if self._tolerant else chunks
 
     def warnings(self) -> list[str]:
         texts = {
@@ -47,11 +53,31 @@ class TextTable(StreamedTable):
         }
         return [text for text, applies in texts.items() if applies]
 
+    def notes(self) -> list[str]:
+        skipped = (
+            f"Skipped {counted(self._frame_lines, 'line')} that a query tool put among the rows of "
+            "a table: dashes, a count of rows or a repeated header."
+        )
+        return super().notes() + ([skipped] if self._frame_lines else [])
+
+    def _chunks(self, on_read: OnRead = int) -> Iterator[bytes]:
+        chunks = self._stream.chunks(on_read)
+        return with_tabs(chunks, self._starts) if self._starts else chunks
+
+    def _head(self) -> tuple[bytes, bool]:
+        """Return the first whole lines, and whether they are the whole file."""
+        head = b""
+        for chunk in self._chunks():
+            if head.count(b"\n") > SAMPLE_ROWS or len(head) > 16 * CHUNK_BYTES:
+                return head[: head.rfind(b"\n") + 1], False
+            head += chunk
+        return head, True
+
     def _below_header(self, on_read: OnRead) -> Iterator[bytes]:
         import numpy as np  # here, so that reading a header stays quick
 
         to_skip, lines, last = self.header_lines, 0, b"\n"
-        for chunk in self._stream.chunks(on_read):
+        for chunk in self._chunks(on_read):
             if to_skip:
                 *skipped, rest = chunk.split(b"\n", to_skip)
                 to_skip -= len(skipped)
@@ -63,14 +89,23 @@ class TextTable(StreamedTable):
         self._ends_abruptly = last not in b"\n\x1a"
         self.lines = lines + self._ends_abruptly
 
-    def _without_blank_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        """Empty the lines that hold only spaces and delimiters, however many."""
+    def _only_rows(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Empty a query tool's lines, and those that hold only spaces and delimiters."""
         blank = re.compile(rb"\n[ \t\x1a%s]+(?=\n)" % re.escape(str(self.delimiter).encode()))
-        unfinished = b""
+        frame = frame_lines(self._header)
+
+        def rows_of(lines: bytes) -> bytes:
+            rows, skipped = frame.subn(b"\n", b"\n" + lines)
+            self._frame_lines += skipped
+            return blank.sub(b"\n", rows)[1:]
+
+        unfinished, self._frame_lines = b"", 0
         for chunk in chunks:
             lines, end, unfinished = (unfinished + chunk).rpartition(b"\n")
-            yield blank.sub(b"\n", b"\n" + lines + end)[1:]
-        yield blank.sub(b"\n", b"\n" + unfinished + b"\n")[1:]
+            yield rows_of(lines + end)
+        if unfinished and not without_frame(unfinished):
+            self._ends_abruptly = False
+        yield rows_of(unfinished + b"\n")
 
     def _check_end(self, tail: bytes) -> None:
         """Name a file that stops in the middle of a row before any time is spent on it."""
@@ -115,10 +150,18 @@ class ParquetTable(Table):
 class LoadedTable(Table):
     """A workbook's sheet or a statistics package's file, which can only be read whole."""
 
-    def __init__(self, path: Path, columns: list[str], frame: "pl.DataFrame", titles: int) -> None:
+    def __init__(
+        self,
+        path: Path,
+        columns: list[str],
+        frame: "pl.DataFrame",
+        titles: int,
+        declared: Mapping[int, Declared] | None = None,
+    ) -> None:
         super().__init__([path], path.name, columns)
         self._frame = frame
         self.title_rows = titles
+        self.declared = declared or {}
 
     @contextmanager
     def scan(

@@ -19,6 +19,9 @@ MISSING_VALUES = (
 NO_NUMBER = (
     *("none", "nil", "unknown", "unk", "nd", "n.d.", "n/d", "not done", "not measured"),
     *("not recorded", "no data", "inf", "-inf", "+inf", "infinity", "-infinity"),
+    *("not tested", "not known", "not applicable", "not asked", "not assessed", "not collected"),
+    *("not reported", "not performed", "no result", "refused", "declined", "don't know"),
+    *("nask", "asku", "ni", "nav", "navu", "msk"),  # the codes for missing of HL7 and REDCap
 )
 
 

@@ -1,9 +1,11 @@
 """Opens a table of any supported file type."""
 
+import re
 from pathlib import Path
 
 from etl._io.formats import ParquetTable, TextTable
 from etl._io.table import Table, split_name
+from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
@@ -11,6 +13,10 @@ PARQUET_SUFFIXES = (".parquet", ".pq")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 PACKAGE_SUFFIXES = (".sas7bdat", ".xpt", ".dta", ".sav", ".zsav", ".por")
 SUFFIXES = TEXT_SUFFIXES + PARQUET_SUFFIXES + WORKBOOK_SUFFIXES + PACKAGE_SUFFIXES
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MARKUP = re.compile(
+    rb"(?i)[\s\xef\xbb\xbf\xfe\xff]*<(\?xml|!doctype|!--|(html|head|meta|body|style|div|table)[\s>])"
+)
 
 
 def open_table(
@@ -20,10 +26,24 @@ def open_table(
     suffix = split_name(path)[1]
     if suffix in PARQUET_SUFFIXES:
         return ParquetTable(path)
-    if suffix in WORKBOOK_SUFFIXES + PACKAGE_SUFFIXES:
-        from etl._io.binary_files import read_package_file, read_workbook
+    if suffix in PACKAGE_SUFFIXES:
+        from etl._io.package_files import read_package_file
 
-        if suffix in PACKAGE_SUFFIXES:
-            return read_package_file(path, reading)
-        return read_workbook(path, reading, wanted)
+        return read_package_file(path, reading)
+    # Many systems give the name .xls to anything that Excel will open, so the content decides.
+    start = _first_bytes(path)
+    is_markup = bool(_MARKUP.match(start.replace(b"\0", b"")))
+    is_broken = suffix in WORKBOOK_SUFFIXES and not re.search(rb"[,;|\t]", start)
+    if is_markup or is_broken or start.startswith(_WORKBOOK_SIGNATURES):
+        from etl._io.workbooks import read_workbook
+
+        return read_workbook(path, reading, wanted, is_markup=is_markup)
     return TextTable(path, reading, tolerant=tolerant)
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None

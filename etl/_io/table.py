@@ -8,9 +8,10 @@ import re
 import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from etl._io.text import CHUNK_BYTES
@@ -30,6 +31,19 @@ class WantedItems(NamedTuple):
 
     column: int
     wanted: Collection[int] | None
+
+
+class Declared(NamedTuple):
+    """What a file's formats and labels say about a column, and what was done about it."""
+
+    merged_cells: int = 0  # filled from the first cell of their block
+    is_date: bool = False
+    is_labelled: bool = False  # its numbers were replaced by their labels
+    numbers: "pl.Series | None" = None  # those numbers, if only some have a label
+    missing_labels: tuple[str, ...] = ()  # labels that made their cells missing
+    missing_cells: int = 0
+    # Labelled values that were kept, though far from the others: number, label and count.
+    doubtful: tuple[tuple[float, str, int], ...] = ()
 
 
 class Scanner(Protocol):
@@ -61,6 +75,7 @@ class Table(ABC):
 
     delimiter: str | None = None
     title_rows = 0
+    declared: Mapping[int, Declared] = MappingProxyType({})  # by position
     lines: int | None = None  # known once a text file has been read to its end
 
     def __init__(self, paths: list[Path], name: str, columns: list[str]) -> None:

@@ -14,6 +14,7 @@ from etl._model.wording import WINDOW_LABELS
 
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
 AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
+COLUMNS_SCHEMA = dict.fromkeys(("column", "role", "reason", "caution"), pl.String)
 LAST_STEP = "Outcome observed"
 
 
@@ -57,6 +58,9 @@ class Cohort:
         Whether the extract is marked as synthetic.
     window : str or None
         The setting ``window``, or None for a wide table. ``window_label`` has it in words.
+    columns : polars.DataFrame or None
+        For a wide table, each ``column`` of the file with its ``role`` ("outcome", "id", "left
+        out" or a variable's kind), the ``reason`` and any ``caution``.
 
     Examples
     --------
@@ -81,6 +85,7 @@ class Cohort:
     credit: str
     synthetic: bool
     window: str | None
+    columns: pl.DataFrame | None = None
 
     @property
     def window_label(self) -> str | None:
@@ -97,6 +102,7 @@ class Cohort:
         del metadata["table"]
         metadata["attrition"] = self.attrition.rows()
         metadata["audit"] = self.audit.rows()
+        metadata["columns"] = None if self.columns is None else self.columns.rows()
         metadata["variables"] = [asdict(variable) for variable in self.variables]
         # The metadata goes first and returns last, so a half-replaced cohort cannot be loaded.
         (directory / "cohort.json").unlink(missing_ok=True)
@@ -114,6 +120,8 @@ class Cohort:
         saved["attrition"] = pl.DataFrame(saved["attrition"], ATTRITION_SCHEMA, orient="row")
         saved["audit"] = pl.DataFrame(saved["audit"], AUDIT_SCHEMA, orient="row")
         saved["variables"] = [Variable(**variable) for variable in saved["variables"]]
+        if saved.get("columns"):
+            saved["columns"] = pl.DataFrame(saved["columns"], COLUMNS_SCHEMA, orient="row")
         if version == 1:
             saved["variables"] = _with_measures(saved["variables"], saved["window"] is not None)
         with (directory / "cohort.parquet").open("rb") as file:

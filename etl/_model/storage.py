@@ -9,7 +9,8 @@ from typing import Any
 
 from etl._model.errors import InputError
 
-# Version 2 added Variable.measure and Term.variables, which are derived when version 1 is loaded.
+# Version 2 added Variable.measure and Term.variables, which are derived when version 1 is loaded,
+# and Cohort.columns.
 FORMAT_VERSION = 2
 
 

@@ -19,5 +19,6 @@ SELECT
     decimal_mark(digits) AS mark,
     read_bare(digits, '.') AS with_point,
     read_bare(digits, ',') AS with_comma,
-    is_censored(text) AS censored
+    is_censored(text) AS censored,
+    unflagged(text) != lower(text) AS has_flag
 FROM stripped

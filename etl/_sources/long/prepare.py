@@ -8,7 +8,7 @@ from etl._engine.extract import Opened
 from etl._engine.source import Job, Source
 from etl._engine.variables import code_key, select_variables
 from etl._io.database import Database
-from etl._io.numbers import choose_mark, column_for, declare_missing_values, read_cells
+from etl._io.numbers import declare_missing_values, read_cells
 from etl._io.sql_files import sql
 from etl._io.table import OnRead, column_key
 from etl._model.dictionary import words
@@ -19,6 +19,7 @@ from etl._model.settings import CohortSettings
 from etl._model.variable import AGE, EMERGENCY, MALE
 from etl._model.wording import counted, listing
 from etl._sources.long.times import read_times
+from etl._sources.long.values import store_values
 
 _YES, _NO = "1|true|t|yes|y", "0|false|f|no|n"
 _UNKNOWN = "u|unk|unknown|not known|other|x|d|diverse|none|not recorded|unspecified"
@@ -64,7 +65,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
     selected = select_variables(source, settings, rows_by_code)
     _report_codes(database, rows_by_code, selected, settings, findings)
-    _store_values(
+    store_values(
         database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
     )
     return source, selected
@@ -163,31 +164,3 @@ def _report_codes(
             f"{counted(len(unused), 'code')} went unused{': ' * bool(common)}{listing(common, 15)}."
             " To use one, list it in codes under [cohort.variables.<name>]."
         )
-
-
-def _store_values(
-    database: Database,
-    events: Opened,
-    selected: list[Measured],
-    settings: CohortSettings,
-    findings: Findings,
-    *,
-    is_text: bool,
-) -> None:
-    database.set(codes=[code for variable in selected for code in variable.codes])
-    database.run("DELETE FROM event_codes WHERE NOT list_contains(getvariable('codes'), code)")
-    cells = read_cells(database, database.frame(sql("staging/long/wanted_values"))["raw"])
-    odd = cells.filter(cells["mark"].is_null() & cells["text"].str.contains(r"\d"))["text"]
-    if odd.len():
-        # Only the shape is shown: a result's text may say anything about the patient.
-        shapes = odd.str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a").str.head(12)
-        findings.warnings.append(
-            f"Some results hold digits but are not numbers, and were dropped; most have the form "
-            f"'{shapes.mode().min()!s}'. The audit counts them as not a finite number."
-        )
-    mark = "."
-    if is_text:
-        mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)
-    with database.registered(cells.select("raw", "censored", value=column_for(mark))) as name:
-        database.store("event_values", f"SELECT * FROM {name}")
-    database.run("DROP TABLE spellings")

@@ -11,6 +11,8 @@ from etl._model.errors import InputError
 from etl._model.wording import counted, listing
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from etl._model.cohort import Cohort
 
 
@@ -42,6 +44,11 @@ class Wide(Source):
         from etl._sources.table.build import cohort_from_table
 
         return cohort_from_table(self, job)
+
+    def describe_columns(self, job: Job) -> "pl.DataFrame":
+        from etl._sources.table.build import typed_table
+
+        return typed_table(job).columns
 
 
 SOURCE = Wide(

@@ -1,10 +1,13 @@
 """Reads a wide table's cells, and tells its columns of numbers from its columns of text."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
 
+from etl._engine.doubts import variable_table
 from etl._io.database import Database
 from etl._io.numbers import (
     NO_NUMBER,
@@ -12,80 +15,152 @@ from etl._io.numbers import (
     column_for,
     declare_missing_values,
     marks_shown,
+    numbers_among,
     read_cells,
 )
-from etl._io.table import Table
+from etl._io.table import Declared, Table
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
 
 _BATCH_CELLS = 1_000_000
 # Most cells are numbers that can be read only one way, and need not go through SQL.
 _PLAIN = r"(?-u)^-?(0|[1-9]\d*|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))([eE][+-]?\d+)?$"
+_WITH_UNIT = r"^([<>]?-?[\d.,]*\d) ?([\pL°][\pL/^\d²]*)$"
+_FEWEST_DISTINCT = 5  # so many different numbers are hardly the names of categories
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``cells`` has a row per patient, with the columns of sql/spelling/cells.sql."""
+    """``cells`` has the columns of sql/spelling/cells.sql, and each cell's ``row`` in the file."""
 
     name: str
+    position: int
     cells: pl.DataFrame
+    declared: Declared
+    unit: str = ""  # if the file gives it, in a row of units or after every number
 
     @property
     def text(self) -> pl.Series:
         return self.cells["text"]
 
     @cached_property
-    def stray_rows(self) -> list[int]:
-        """The rows whose cell is neither a number nor a gap."""
-        if self.cells["mark"].null_count() == self.text.null_count():
-            return []
-        is_gap = self.text.str.to_lowercase().is_in(NO_NUMBER).fill_null(True)
-        return (self.cells["mark"].is_null() & ~is_gap).arg_true().to_list()
+    def is_stray(self) -> pl.Series:
+        """Whether each cell is neither a number nor a gap."""
+        unread = self.cells["mark"].is_null() & self.text.is_not_null()
+        if not unread.any():
+            return unread
+        return unread & ~self.text.str.to_lowercase().is_in(NO_NUMBER).fill_null(True)
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
-        numbers = self.cells["mark"].count()
-        return numbers >= max(len(self.stray_rows), 1) or not self.text.count()
+        if not self.text.count():
+            return True
+        numbers = self.cells.filter(pl.col("mark").is_not_null())
+        strays = self.text.filter(self.is_stray)
+        if strays.is_empty():
+            return numbers.height > 0
+        distinct = numbers["with_point"].n_unique()
+        if numbers["has_flag"].all():
+            return False  # as the wards 4 A and 4 B are
+        is_measured = distinct >= _FEWEST_DISTINCT or (numbers["with_point"] % 1 != 0).any()
+        is_mostly_gaps = is_measured and distinct >= strays.n_unique()
+        return numbers.height >= strays.len() or (
+            is_mostly_gaps and not strays.str.contains(r"\d").any()
+        )
+
+    def rows(self, keep: pl.Series) -> "Column":
+        return replace(self, cells=self.cells.filter(keep))
+
+    def without(self, missing_values: tuple[str, ...]) -> "Column":
+        """Empty the cells that a study lists as missing, and mark them as ``is_code``."""
+        if not missing_values:
+            return self
+        words = [text.strip().lower() for text in missing_values]
+        is_code = pl.col("text").str.to_lowercase().is_in(words) | (
+            pl.col("with_point").is_in(numbers_among(missing_values)) & ~pl.col("censored")
+        )
+        emptied = pl.when(~is_code.fill_null(False)).then(pl.exclude("row", "is_code"))
+        return replace(self, cells=self.cells.with_columns(emptied, is_code=is_code))
 
 
 class WideTable:
-    def __init__(self, database: Database, table: Table, reading: ReadingSettings) -> None:
+    """A table's columns. For those at the positions ``as_numbers``, value labels are ignored."""
+
+    def __init__(
+        self,
+        database: Database,
+        table: Table,
+        reading: ReadingSettings,
+        as_numbers: Collection[int] = (),
+    ) -> None:
         self._table, self._reading = table, reading
         declare_missing_values(database, reading)
         with table.scan(database) as relation:
-            frame = database.frame(f"SELECT * FROM {relation}")
+            stored = database.frame(f"SELECT * FROM {relation}").get_columns()
+        declared = [table.declared.get(position, Declared()) for position in range(len(stored))]
+        for position in as_numbers:
+            if (numbers := declared[position].numbers) is not None:
+                stored[position] = numbers
+                declared[position] = declared[position]._replace(is_labelled=False)
         extra = [text.strip() for text in reading.missing_values]
         extra += [f"{text}.0" for text in extra]
         # Columns are read in batches, end to end: few queries if there are many, and little
         # memory if they are long.
         self.columns: list[Column] = []
-        rows, width = frame.height, max(_BATCH_CELLS // max(frame.height, 1), 1)
-        for start in range(0, frame.width, width):
-            batch = frame.get_columns()[start : start + width]
+        rows = len(stored[0])
+        width = max(_BATCH_CELLS // max(rows, 1), 1)
+        added = (
+            pl.int_range(1, rows + 1, dtype=pl.Int32).alias("row"),
+            pl.lit(False).alias("is_code"),
+        )
+        for start in range(0, len(stored), width):
+            batch = stored[start : start + width]
             cells = _cells(database, pl.concat(map(_as_text, batch), rechunk=True), extra)
-            self.columns += [
-                Column(table.columns[start + i], _typed(cells.slice(i * rows, rows), stored.dtype))
-                for i, stored in enumerate(batch)
-            ]
+            for position, series in enumerate(batch, start):
+                own = _typed(cells.slice((position - start) * rows, rows), series.dtype)
+                column = Column(
+                    table.columns[position], position, own.with_columns(*added), declared[position]
+                )
+                self.columns.append(_without_unit(database, column))
         self._marks = {
             mark
-            for column, stored in zip(self.columns, frame, strict=True)
-            if not stored.dtype.is_numeric() and column.is_numeric
+            for column, series in zip(self.columns, stored, strict=True)
+            if not series.dtype.is_numeric() and column.is_numeric
             for mark in marks_shown(column.cells)
         }
 
     def numbers(self, column: Column) -> pl.Series:
         """Read a column as numbers, or name the first cell that is none."""
-        if column.stray_rows:
-            row = column.stray_rows[0]
+        strays = column.cells.filter(column.is_stray)
+        if strays.height and not column.cells["mark"].count():
             raise InputError(
-                f"{self._table.name}, column {column.name}: '{column.text[row]}' in data row "
-                f"{row + 1} is not a number. Mend the cell, or list its text in missing_values "
-                "under [cohort.reading] in a study file. A predictor that holds categories "
+                f"{self._table.name}, column {column.name}: '{strays['text'][0]}' is not a number, "
+                "and nor is any other cell. An outcome, or a column with a range or in linear, "
+                "must hold numbers."
+            )
+        if strays.height:
+            words = strays["text"].unique(maintain_order=True).head(5).to_list()
+            raise InputError(
+                f"{self._table.name}, column {column.name}: '{words[0]}' in data row "
+                f"{strays['row'][0]} is not a number. Mend the cell or, if it stands for missing, "
+                f"set missing_values = {json.dumps(words, ensure_ascii=False)} under "
+                f"{variable_table(column.name)} in a study file. A predictor that holds categories "
                 "belongs in categorical under [cohort.table]."
             )
         mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)
         return column.cells[column_for(mark)]
+
+
+def _without_unit(database: Database, column: Column) -> Column:
+    """Read "3.5 g/dL" as 3.5 if every result in the column is written with that one unit."""
+    strays = column.text.filter(column.is_stray)
+    if column.cells["mark"].count() or column.declared.is_labelled:
+        return column
+    units = strays.str.extract(_WITH_UNIT, 2)
+    if units.has_nulls() or units.n_unique() != 1 or strays.n_unique() <= _FEWEST_DISTINCT:
+        return column
+    cells = _cells(database, column.text.str.replace(_WITH_UNIT, "$1").alias("raw"), [])
+    return replace(column, cells=column.cells.with_columns(cells), unit=units[0])
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -109,6 +184,7 @@ def _cells(database: Database, text: pl.Series, missing: list[str]) -> pl.DataFr
         "with_point": number,
         "with_comma": number,
         "censored": pl.lit(False),
+        "has_flag": pl.lit(False),
     }
     cells = cells.select(pl.when(is_plain).then(v).otherwise(k).alias(k) for k, v in plain.items())
     return cells.cast({"mark": pl.Enum(["", ".", ",", "?"])})

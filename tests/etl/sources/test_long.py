@@ -126,7 +126,7 @@ def test_results_and_codes_that_are_nearly_readable_are_reported(long, build):
     rows = "\n2,2024-01-02 08:00,albumin,(3.1)\n2,2024-01-02 08:00,albumin.,3"
     cohort = build(long(events=EVENTS + rows))
     assert cohort.table["albumin"].to_list() == [3, None]
-    assert any("have the form '(9.9)'" in text for text in cohort.warnings)
+    assert any("of the form '(9.9)'" in text for text in cohort.warnings)
     assert any("only in punctuation from one of albumin" in text for text in cohort.warnings)
 
 

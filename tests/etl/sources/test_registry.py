@@ -122,7 +122,8 @@ def test_sources_folders_and_vocabularies_agree():
 def test_only_a_sources_own_code_names_it():
     quoted = re.compile("|".join(rf'(?<!\w\[)"{name}"|staging/{name}' for name in source_names()))
     shared = [path for path in PACKAGE_FOLDER.rglob("*.py") if "_sources" not in path.parts]
-    assert [path.name for path in shared if quoted.search(path.read_text())] == []
+    naming = [path.name for path in shared if quoted.search(path.read_text())]
+    assert naming == ["markup.py"]  # where "table" is an HTML tag
 
 
 def test_an_unknown_source_or_folder_is_told_the_known_ones(tmp_path):

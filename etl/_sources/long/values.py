@@ -1,0 +1,89 @@
+"""Reads each distinct result of the long format, and reports those that are lost or doubtful."""
+
+import polars as pl
+
+from etl._engine import doubts
+from etl._engine.extract import Opened
+from etl._engine.suspects import Suspect, find_suspects
+from etl._io.database import Database
+from etl._io.numbers import choose_mark, column_for, numbers_among, read_cells
+from etl._io.sql_files import sql
+from etl._model.dictionary import load_dictionary
+from etl._model.findings import Findings
+from etl._model.measured import Measured
+from etl._model.settings import CohortSettings
+from etl._model.wording import listing
+
+
+def store_values(
+    database: Database,
+    events: Opened,
+    selected: list[Measured],
+    settings: CohortSettings,
+    findings: Findings,
+    *,
+    is_text: bool,
+) -> None:
+    database.set(codes=[code for variable in selected for code in variable.codes])
+    database.run("DELETE FROM event_codes WHERE NOT list_contains(getvariable('codes'), code)")
+    results = database.frame(sql("staging/long/wanted_values"))
+    cells = read_cells(database, results["raw"])
+    mark = "."
+    if is_text:
+        mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)
+    cells = cells.with_columns(value=column_for(mark))
+    with database.registered(cells.select("raw", "censored", "value")) as name:
+        database.store("event_values", f"SELECT * FROM {name}")
+    database.run("DROP TABLE spellings")
+    for key, position in events.columns.items():
+        if position is not None:
+            doubts.report_declared(events.table, position, events.header(key), findings)
+    _report(results.join(cells, on="raw"), selected, settings, findings)
+
+
+def _report(
+    results: pl.DataFrame, selected: list[Measured], settings: CohortSettings, findings: Findings
+) -> None:
+    small = findings.small
+    lost, flagged, suspects = [], [], []
+    for variable in selected:
+        name, listed = variable.name, [text.strip().lower() for text in variable.missing_values]
+        own = results.filter(
+            pl.col("code").is_in(variable.codes), ~pl.col("text").str.to_lowercase().is_in(listed)
+        )
+        odd = own.filter(pl.col("value").is_null(), pl.col("text").str.contains(r"\d"))
+        if odd.height:
+            # Only the shape is shown: a result's text may say anything about the patient.
+            shapes = odd["text"].str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a")
+            rows = small.counted(int(odd["row_count"].sum()), "row")
+            lost.append(f"{name} ({rows}, most of the form '{shapes.str.head(12).mode().min()!s}')")
+        numbers = own.filter(
+            pl.col("value").is_finite(), ~pl.col("value").is_in(numbers_among(listed))
+        )
+        if count := int(numbers.filter("has_flag")["row_count"].sum()):
+            flagged.append(f"{name} ({small.number(count)})")
+        if name not in settings.variables or not settings.variables[name].range:
+            suspects += [(name, suspect) for suspect in _suspects(variable, numbers)]
+    if lost:
+        findings.warnings.append(
+            f"Some results hold digits but are not numbers, and were dropped: {listing(lost)}. "
+            "Export the number alone, with any unit in the unit column, or list the text in "
+            "missing_values under [cohort.variables.<name>]."
+        )
+    findings.warnings += doubts.suspect_warnings(suspects, small)
+    findings.notes += doubts.flag_notes(flagged)
+
+
+def _suspects(variable: Measured, numbers: pl.DataFrame) -> list[Suspect]:
+    """Return the doubtful values that no range will drop. They are not yet converted."""
+    counts = numbers.group_by("value").agg(pl.col("row_count").sum()).sort("value")
+    found = find_suspects(variable.name, counts["value"].to_numpy(), counts["row_count"].to_numpy())
+    entry = variable.entry
+    if variable.name not in load_dictionary().variables and not (entry.by_code or entry.by_unit):
+        return found
+    low, high = entry.range
+    return [
+        suspect
+        for suspect in found
+        if suspect.kind != "wild" and any(low <= value <= high for value in suspect.values)
+    ]
