@@ -5,7 +5,7 @@ import os
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -22,6 +22,17 @@ _VARIABLE_EXAMPLE = """\
 # [cohort.variables.creatinine]
 # range = [0.1, 15]
 """
+_ROLE_KEYS = {
+    "left out": "cohort.drop",
+    "category": "cohort.table.categorical",
+    "linear": "cohort.table.linear",
+}
+
+
+class _Explained(NamedTuple):
+    """A list of columns, each written with the reason for its place there."""
+
+    reasons: dict[str, str]
 
 
 def start_study(extract: Path, target: Path, outcome: str | None) -> str:
@@ -37,13 +48,57 @@ def start_study(extract: Path, target: Path, outcome: str | None) -> str:
         if extract.is_absolute()
         else os.path.relpath(extract.resolve(), target.resolve().parent)
     )
-    chosen = {"format": 1, "input": Path(given).as_posix(), "cohort.outcome": settings.outcome}
+    chosen: dict[str, Any] = {
+        "format": 1,
+        "input": Path(given).as_posix(),
+        "cohort.outcome": settings.outcome,
+    }
     skipped = {"synthetic", "cohort.long", "cohort.table"} - {f"cohort.{found.source}"}
-    write_atomically(target, _INTRODUCTION + "\n".join(_lines(Study(), "", chosen, skipped)) + "\n")
     account = [f"Source: {found.source}"]
     account += [f"Found: {text}" for text in found.found]
     account += [f"Missing: {text}" for text in found.missing]
+    columns: list[dict[str, str]] = []
+    try:
+        if (described := etl.describe_columns(extract, settings)) is not None:
+            columns = described.to_dicts()
+    except etl.InputError as error:
+        # The study file is where such a fault is mended, so it is written all the same.
+        account.append(f"The columns could not be read yet: {error}")
+    chosen |= _decisions(columns)
+    account += _column_account(columns)
+    cautions = "".join(
+        _comment(f"To check, {column['column']}: {column['caution']}") + "\n"
+        for column in columns
+        if column["caution"]
+    )
+    body = "\n".join(_lines(Study(), "", chosen, skipped))
+    write_atomically(target, f"{_INTRODUCTION}{cautions}{body}\n")
     return "\n".join(account)
+
+
+def _decisions(columns: list[dict[str, str]]) -> dict[str, Any]:
+    """Return the settings that give each column the role that it was found to have."""
+    named = [column for column in columns if column["column"]]
+    ids = [column["column"] for column in named if column["role"] == "id"]
+    decisions: dict[str, Any] = {"cohort.table.patient_id": ids[0]} if ids else {}
+    for role, key in _ROLE_KEYS.items():
+        if reasons := {c["column"]: c["reason"] for c in named if c["role"] == role}:
+            decisions[key] = _Explained(reasons)
+    return decisions
+
+
+def _column_account(columns: list[dict[str, str]]) -> list[str]:
+    by_role: dict[str, list[str]] = {}
+    for column in columns:
+        by_role.setdefault(column["role"], []).append(column["column"] or "(no name)")
+    account = [f"{role.capitalize()}: {', '.join(names)}" for role, names in by_role.items()]
+    return account + [f"To check, {c['column']}: {c['caution']}" for c in columns if c["caution"]]
+
+
+def _comment(text: str) -> str:
+    # A control character in a column's name would end the comment, or make the file invalid.
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.fill(printable, 98, initial_indent="# ", subsequent_indent="# ")
 
 
 def _lines(
@@ -58,7 +113,7 @@ def _lines(
         if prefix + name == "cohort.variables":
             continue
         description = type(settings).model_fields[name].description or ""
-        yield textwrap.fill(description, 98, initial_indent="# ", subsequent_indent="# ")
+        yield _comment(description)
         if prefix + name in chosen:
             yield f"{name} = {_toml(chosen[prefix + name])}"
         else:
@@ -71,5 +126,8 @@ def _lines(
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, _Explained):
+        lines = (f"    {_toml(name)},  # {reason}\n" for name, reason in value.reasons.items())
+        return f"[\n{''.join(lines)}]"
     # JSON's strings, numbers, booleans and lists are TOML's too.
     return "..." if value is None else json.dumps(value, ensure_ascii=False)

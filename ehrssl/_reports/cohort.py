@@ -13,6 +13,15 @@ from etl import counted
 
 _WITHHELD = "*"
 _MOST_VARIABLES_DRAWN = 45
+_ROLES = {
+    "outcome": "Outcome",
+    "id": "Patient id",
+    "left out": "Left out",
+    "category": "Category",
+    "indicator": "Yes or no",
+    "linear": "Linear term",
+    "biomarker": "Biomarker",
+}
 
 
 class CohortReport:
@@ -44,6 +53,10 @@ class CohortReport:
         self._labels = {variable.name: variable.label for variable in self._cohort.variables}
         sizes = (study.n_labeled, self._cohort.table.height - study.n_labeled)
         self._sizes = dict(zip(GROUPS, sizes, strict=True))
+        self._columns = None
+        if (columns := self._cohort.columns) is not None:
+            self._columns = pd.DataFrame(columns.rows(), columns=columns.columns)
+            self._show.export("columns.csv", self._columns)
 
     def finding(self) -> Exhibit:
         """The size of the cohort, in a sentence."""
@@ -64,6 +77,31 @@ class CohortReport:
             "all above it. These counts are exact, however small, as in attrition.csv."
         )
         return self._show.figure("flow", cohort_plots.flow_chart(steps), caption, steps)
+
+    def columns(self) -> Exhibit:
+        """What each column of a wide table was taken for, and why."""
+        if self._columns is None:
+            return self._show.note(
+                "Each variable was found by its codes, as the dictionary or the study gives them."
+            )
+        # Plain biomarkers can be hundreds, and need no checking one by one.
+        lines, plain = [], []
+        for column, role, reason, caution in self._columns.itertuples(index=False):
+            if role == "biomarker" and not caution:
+                plain.append(column)
+            else:
+                lines.append((column or "(no name)", _ROLES[role], reason, caution))
+        lines.sort(key=lambda line: (not line[3], list(_ROLES.values()).index(line[1])))
+        if plain:
+            lines.append((", ".join(plain), _ROLES["biomarker"], "No sign of anything else.", ""))
+        shown = pd.DataFrame(lines, columns=["Column", "Taken for", "Why", "To check"])
+        shown = shown.loc[:, (shown != "").any()]
+        caption = (
+            "What each column of the file was taken for. Only biomarkers enter squares and "
+            "products. To overrule a decision, use drop under [cohort], or patient_id, "
+            "categorical, linear or keep under [cohort.table]."
+        )
+        return self._show.table("columns", shown, caption, self._columns, labels=shown.shape[1])
 
     def table_one(self) -> Exhibit:
         """Patients with the outcome against those without."""

@@ -33,7 +33,10 @@ STUDY_PAGES = (
         "cohort",
         "Cohort",
         "Who was studied, and what was measured",
-        downloads={"attrition.csv": "patients remaining after each criterion, exact"},
+        downloads={
+            "attrition.csv": "patients remaining after each criterion, exact",
+            "columns.csv": "what each column of the table was taken for, and why",
+        },
     ),
     Page(
         "summary",
