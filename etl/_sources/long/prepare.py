@@ -51,6 +51,10 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     with database.reading(stays.table, stays.columns) as query:
         database.view("typed_stays", query)
         database.store("raw_stays", sql("staging/long/filled_stays"))
+    if skipped := database.run(sql("staging/long/headings"))[0][0]:
+        findings.warnings.append(
+            f"Left out {counted(skipped, 'row')} of units, totals or remarks in the table of stays."
+        )
     for key in _FLAGS:
         _learn_flag_values(database, stays, key, settings)
     _learn_age_spelling(database, stays, settings)

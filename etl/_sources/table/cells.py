@@ -159,6 +159,8 @@ def _without_unit(database: Database, column: Column) -> Column:
     units = strays.str.extract(_WITH_UNIT, 2)
     if units.has_nulls() or units.n_unique() != 1 or strays.n_unique() <= _FEWEST_DISTINCT:
         return column
+    if units[0].isalpha() and units[0].isupper():
+        return column  # the ending of a code, as in 1001X
     cells = _cells(database, column.text.str.replace(_WITH_UNIT, "$1").alias("raw"), [])
     return replace(column, cells=column.cells.with_columns(cells), unit=units[0])
 

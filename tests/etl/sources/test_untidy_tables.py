@@ -122,6 +122,23 @@ def test_the_long_format_reads_flags_and_doubts_codes(write_tables, build):
     assert build(folder, variables=variables).table["glucose", "pct"].row(0) == (89.5, 89.5)
 
 
+def test_the_long_format_skips_other_rows_and_reads_stata_times(write_tables, build):
+    stays = [f"{i},2024-01-01 08:00,2024-01-03 08:00,50" for i in (1, 2)]
+    rows = ["patient_id,intime,outtime,age", "no.,date,date,years", *stays, "Mean,,,50"]
+    folder = write_tables({"stays": "\n".join(rows)})
+    times = pd.to_datetime(["2024-01-03 08:00", "2024-01-03 08:01"]) - pd.Timestamp("1960-01-01")
+    events = {"patient_id": 1, "time": times.total_seconds() * 1000, "code": "albumin"}
+    pyreadstat.write_dta(
+        pd.DataFrame(events).assign(value=[3, 4]),
+        folder / "events.dta",
+        variable_format={"time": "%tcDD/NN/CCYY_HH:MM"},
+    )
+    cohort = build(folder)
+    assert cohort.attrition["remaining"][0] == 2
+    assert cohort.table["albumin"].to_list() == [3, None]
+    assert "Left out 2 rows of units, totals" in " ".join(cohort.warnings)
+
+
 def lines(frame, delimiter=","):
     return frame.to_csv(index=False, sep=delimiter).splitlines()
 
