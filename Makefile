@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 # Options reach the shell through the environment, so that any path stays text.
-OPTIONS := STUDY EXTRACT OUTCOME REPLICATES JOBS PLAN
+OPTIONS := STUDY EXTRACT OUTCOME EXPOSURE CONFOUNDER SURROGATE REPLICATES JOBS PLAN
 $(foreach name,$(OPTIONS),$(eval override $(name) := $$(value $(name))))
 export $(OPTIONS)
 COMMON = $${REPLICATES:+--replicates="$$REPLICATES"} $${JOBS:+--jobs="$$JOBS"}
@@ -12,9 +12,13 @@ COMMON = $${REPLICATES:+--replicates="$$REPLICATES"} $${JOBS:+--jobs="$$JOBS"}
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
-reports: .venv/.installed ## Run a study: [STUDY=file] [EXTRACT=path] [OUTCOME=name] [REPLICATES=100] [JOBS=2]
-	@$(BIN)/ehrssl run $${EXTRACT:+--extract="$$EXTRACT"} $${OUTCOME:+--outcome="$$OUTCOME"} \
-		$(COMMON) -- $${STUDY:+"$$STUDY"}
+reports: .venv/.installed ## Run a study: [STUDY=file] [EXTRACT=path] [OUTCOME=name] [EXPOSURE=a,b] [CONFOUNDER=c,d] [SURROGATE=e] [REPLICATES=100] [JOBS=2]
+	@set -f; IFS=,; set --; \
+	for name in $$EXPOSURE; do set -- "$$@" --exposure="$$name"; done; \
+	for name in $$CONFOUNDER; do set -- "$$@" --confounder="$$name"; done; \
+	for name in $$SURROGATE; do set -- "$$@" --surrogate="$$name"; done; \
+	$(BIN)/ehrssl run $${EXTRACT:+--extract="$$EXTRACT"} $${OUTCOME:+--outcome="$$OUTCOME"} \
+		"$$@" $(COMMON) -- $${STUDY:+"$$STUDY"}
 
 simulations: .venv/.installed ## Run the simulations: [PLAN=full] [REPLICATES=50] [JOBS=2]
 	@$(BIN)/ehrssl simulate $${PLAN:+--plan="$$PLAN"} $(COMMON)

@@ -29,6 +29,15 @@ def _folder(help: str) -> Any:
     return Option(metavar="DIR", help=help)
 
 
+def _role(name: str, help: str) -> Any:
+    return Option(f"--{name}", metavar="NAME", help=f"{help} Repeatable.")
+
+
+Exposures = Annotated[list[str] | None, _role("exposure", "Report this variable's coefficient.")]
+Confounders = Annotated[list[str] | None, _role("confounder", "Adjust the exposures for this.")]
+Surrogates = Annotated[
+    list[str] | None, _role("surrogate", "Use this only to predict the outcome.")
+]
 Out = Annotated[Path | None, _folder("Folder of the report. [default: reports/NAME]")]
 Work = Annotated[Path | None, _folder("Folder of the work files. [default: data/work/NAME]")]
 Notebooks = Annotated[Path | None, _folder("Use the edited notebooks in this folder.")]
@@ -64,6 +73,9 @@ def run(
     out: Out = None,
     work: Work = None,
     outcome: Outcome = None,
+    exposures: Exposures = None,
+    confounders: Confounders = None,
+    surrogates: Surrogates = None,
     replicates: Replicates = None,
     jobs: Jobs = None,
     seed: Seed = None,
@@ -85,7 +97,14 @@ def run(
     if given is None:
         given, extract = ("demo" if extract is None else str(extract)), None
     name, study = load_study(
-        given, extract=extract, outcome=outcome, replicates=replicates, seed=seed
+        given,
+        extract=extract,
+        outcome=outcome,
+        replicates=replicates,
+        seed=seed,
+        exposures=exposures,
+        confounders=confounders,
+        surrogates=surrogates,
     )
     workspace = StudyWorkspace(
         study=study, work=work_folder(work, name), scheduler=scheduler, memory_limit=memory_limit
@@ -98,6 +117,9 @@ def cohort(
     given: Annotated[str, Argument(metavar="INPUT", help=_INPUT)],
     work: Work = None,
     outcome: Outcome = None,
+    exposures: Exposures = None,
+    confounders: Confounders = None,
+    surrogates: Surrogates = None,
     extract: Extract = None,
     memory_limit: MemoryLimit = None,
 ) -> None:
@@ -109,7 +131,14 @@ def cohort(
     from ehrssl._workspace.base import work_folder
     from ehrssl._workspace.study import StudyWorkspace
 
-    name, study = load_study(given, extract=extract, outcome=outcome)
+    name, study = load_study(
+        given,
+        extract=extract,
+        outcome=outcome,
+        exposures=exposures,
+        confounders=confounders,
+        surrogates=surrogates,
+    )
     workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
     built = workspace.cohort
     for message in built.notes:
@@ -122,6 +151,7 @@ def cohort(
     if built.synthetic:
         print("Synthetic data")
     print(pd.Series(remaining).to_string())
+    _ = workspace.roles  # a misspelt one is named now, not in the long run
     print(workspace.work / "cohort.parquet")
 
 

@@ -28,7 +28,7 @@ from sslmethods._inference.conformal import conformal_intervals
 from sslmethods._inference.variables import associate_variables
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
-from sslmethods._nuisance.propensity import measure_shift
+from sslmethods._nuisance.propensity import Shift, measure_shift
 from sslmethods._nuisance.stack import StackedRegressor
 
 register_moved_modules()
@@ -45,6 +45,7 @@ __all__ = [
     "SemiSupervisedDantzig",
     "SemiSupervisedLasso",
     "SemiSupervisedLinearRegression",
+    "Shift",
     "SparseAdditiveRegressor",
     "StackedRegressor",
     "SupervisedElasticNet",

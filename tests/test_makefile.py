@@ -17,6 +17,17 @@ AWKWARD = """it's a "path"; `touch a` $(shell touch b) $HOME *"""
             ["reports", f"EXTRACT={AWKWARD}", "REPLICATES=100"],
             ["run", f"--extract={AWKWARD}", "--replicates=100", "--"],
         ),
+        (
+            ["reports", f"EXPOSURE={AWKWARD}", "CONFOUNDER=age,body mass", "STUDY=a,b"],
+            [
+                "run",
+                f"--exposure={AWKWARD}",
+                "--confounder=age",
+                "--confounder=body mass",
+                "--",
+                "a,b",
+            ],
+        ),
         (["simulations", "PLAN=full"], ["simulate", "--plan=full"]),
     ],
 )

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -50,11 +51,30 @@ class ModelSettings(Settings):
         return tuple(name for name in METHODS if name in {"lasso", *chosen})
 
 
+class RoleSettings(Settings):
+    exposures: tuple[str, ...] = Field(
+        (), description="Variables whose coefficients to report, from one regression on them all."
+    )
+    confounders: tuple[str, ...] = Field(
+        (), description="Variables that this regression is adjusted for."
+    )
+    surrogates: tuple[str, ...] = Field(
+        (),
+        description="Variables that help to predict the outcome, and enter no reported model.",
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_or_many(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
+
 class EstimateSettings(Settings):
-    weighting: Literal["none", "inverse_propensity"] = Field(
-        "none",
-        description='"inverse_propensity" weights the patients with the outcome so that they '
-        "stand for the whole cohort.",
+    weighting: Literal["auto", "none", "inverse_propensity"] = Field(
+        "auto",
+        description='"auto" is doubly robust for all patients. "none" states that the patients '
+        'with the outcome are a random sample. "inverse_propensity" is "auto" with the supervised '
+        "lasso weighted too.",
     )
     level: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals.")
     stability_draws: StrictInt = Field(
@@ -100,6 +120,7 @@ class Study(Settings):
     seed: Seed = Field(0, description="Seed of every random draw in the analysis.")
     synthetic: SyntheticSettings | None = None
     cohort: CohortSettings = CohortSettings()
+    roles: RoleSettings = RoleSettings()
     design: DesignSettings = DesignSettings()
     model: ModelSettings = ModelSettings()
     estimate: EstimateSettings = EstimateSettings()
@@ -120,6 +141,7 @@ def load_study(
     outcome: str | None = None,
     replicates: int | None = None,
     seed: int | None = None,
+    **roles: Sequence[str] | None,
 ) -> tuple[str, Study]:
     """The study's name, for its folders, and its settings with these options laid over them."""
     path, base = _locate(given)
@@ -149,8 +171,16 @@ def load_study(
         content.setdefault("experiment", {})["replicates"] = replicates
     if seed is not None:
         content["seed"] = seed
+    if given_roles := {role: names for role, names in roles.items() if names}:
+        content["roles"] = content.get("roles", {}) | given_roles
     name = re.sub(r"[^\w-]+", "_", "-".join(dict.fromkeys(names))).strip("_") or "study"
-    return name, validate(Study, content, "Options")
+    study = validate(Study, content, "Options")
+    if study.roles.confounders and not study.roles.exposures:
+        raise InputError(
+            "Confounders are named, but no exposure. Name one with --exposure, or in exposures "
+            "under [roles]."
+        )
+    return name, study
 
 
 def _locate(given: str) -> tuple[Path, Path]:

@@ -1,10 +1,14 @@
 """The figures of the estimate page."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ehrssl._reports.style import legend_above, row_figure, short_label, styled
+from ehrssl._reports.descriptives import GROUPS
+from ehrssl._reports.numbers import with_unit
+from ehrssl._reports.style import WIDTH, legend_above, row_figure, short_label, styled
 from ehrssl._support.colors import BLACK, BLUE, GREY, ORANGE
 
 
@@ -37,4 +41,85 @@ def shift(variables: pd.DataFrame) -> Figure:
     axes.axvline(0, color=BLACK, linewidth=0.8)
     axes.plot(variables["standardized_difference"], range(len(variables)), "o", color=BLUE)
     axes.set_xlabel("With the outcome minus without (standard deviations)")
+    return figure
+
+
+@styled()
+def slopes(
+    labels: Sequence[str], by_population: Mapping[str, pd.DataFrame], outcome: str, threshold: float
+) -> Figure:
+    figure, axes = row_figure(labels, row_height=0.16 + 0.08 * len(by_population))
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    looks = zip(by_population.items(), (BLUE, ORANGE), "os", strict=False)
+    for index, ((population, rows), color, marker) in enumerate(looks):
+        places = np.arange(len(rows)) + 0.3 * (index - (len(by_population) - 1) / 2)
+        fills = np.where(rows["p_adjusted"] < threshold, color, "white")
+        axes.hlines(places, rows["ci_low"], rows["ci_high"], color=color)
+        axes.scatter(rows["estimate"], places, 22, fills, marker=marker, edgecolors=color, zorder=3)
+        axes.plot([], [], marker, color=color, label=population)
+    axes.set_xlabel(short_label(f"Difference in {outcome} per standard deviation", 70))
+    legend_above(figure, axes)
+    return figure
+
+
+@styled()
+def curves(points: pd.DataFrame, outcome: str) -> Figure:
+    """A panel per variable, all on one scale of the outcome."""
+    panels = [own for _, own in points.groupby("variable", sort=False)]
+    n_columns = min(len(panels), 3)
+    n_rows = -(-len(panels) // n_columns)
+    figure = Figure(figsize=(WIDTH, 0.8 + 2.1 * n_rows))
+    grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
+    for axes, own in zip(grid, panels, strict=False):
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        if own["value"].isna().all():
+            places = range(len(own))
+            axes.vlines(places, own["ci_low"], own["ci_high"], color=BLUE)
+            axes.plot(places, own["estimate"], "o", color=BLUE)
+            names = [short_label(level, 14) for level in own["level"]]
+            axes.set_xticks(places, names, rotation=90 if len(own) > 3 else 0)
+            axes.set_xlim(-0.5, len(own) - 0.5)
+        else:
+            axes.fill_between(
+                own["value"], own["ci_low"], own["ci_high"], color=BLUE, alpha=0.2, lw=0
+            )
+            axes.plot(own["value"], own["estimate"], color=BLUE)
+            axes.locator_params(axis="x", nbins=5)
+        axes.set_xlabel(short_label(with_unit(own["label"].iloc[0], own["unit"].iloc[0]), 34))
+    for axes in grid[len(panels) :]:
+        axes.axis("off")
+    figure.supylabel(short_label(f"Difference in {outcome}", 12 + 24 * n_rows), fontsize=9)
+    return figure
+
+
+@styled()
+def overlap(bins: pd.DataFrame) -> Figure:
+    """One group's histogram above the line, and the other's below it."""
+    figure = Figure(figsize=(WIDTH, 3.2))
+    axes = figure.subplots()
+    middles, width = 50 * (bins["chance_from"] + bins["chance_to"]), 92 * bins["chance_to"][0]
+    looks = (("With the outcome", BLUE, 1), ("Without the outcome", ORANGE, -1))
+    for group, (label, color, side) in zip(GROUPS, looks, strict=True):
+        heights = bins[f"{group}_percent"]
+        axes.bar(middles, side * heights.fillna(0), width, color=color, label=label)
+        for middle in middles[heights.isna()]:
+            offset = (0, 3 if side > 0 else -12)
+            axes.annotate("*", (middle, 0), offset, textcoords="offset points", ha="center")
+    axes.axhline(0, color=BLACK, linewidth=0.8)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    axes.set(xlabel="Chance of having the outcome measured (%)", ylabel="Share of the group (%)")
+    legend_above(figure, axes)
+    return figure
+
+
+@styled()
+def calibration(groups: pd.DataFrame, outcome: str) -> Figure:
+    figure = Figure(figsize=(WIDTH, 3.8))
+    axes = figure.subplots()
+    ends = groups.min(axis=None), groups.max(axis=None)
+    axes.plot(ends, ends, color=GREY, linewidth=0.8)
+    axes.vlines(groups["predicted"], groups["ci_low"], groups["ci_high"], color=BLUE)
+    axes.plot(groups["predicted"], groups["observed"], "o", color=BLUE)
+    axes.set(xlabel=short_label(f"Predicted {outcome}"), ylabel=short_label(f"Observed {outcome}"))
+    axes.set_aspect("equal")
     return figure

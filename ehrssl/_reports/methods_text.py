@@ -23,6 +23,10 @@ _HOLM = (
     "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics, 1979."
 )
+_ROBINS = (
+    "Robins JM, Rotnitzky A, Zhao LP. Estimation of regression coefficients when some regressors "
+    "are not always observed. Journal of the American Statistical Association, 1994."
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> Fr
     outcome = next(variable for variable in cohort.variables if variable.name == cohort.outcome)
     sentences = _cohort(workspace, with_unit(outcome.label, outcome.unit))
     if not workspace.why_no_fit:
-        sentences += _design(workspace) + _estimate(workspace) + _experiment(workspace)
+        sentences += _populations(workspace) + _questions(workspace) + _design(workspace)
+        sentences += _estimate(workspace) + _experiment(workspace)
     sentences.append(f"The analysis used ehrssl {__version__} with seed {workspace.study.seed}.")
     banner = "Synthetic data: these patients are made up, and no result here is a clinical finding."
     return FrontMatter(
@@ -51,7 +56,7 @@ def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> Fr
         banner=banner if cohort.synthetic else None,
         warnings=warnings,
         methods=" ".join(sentences),
-        references=[] if workspace.why_no_fit else [_PAPER, _HOLM, _LASSO],
+        references=[] if workspace.why_no_fit else [_PAPER, _HOLM, _ROBINS, _LASSO],
         credit=cohort.credit,
         statement=workspace.why_no_fit,
     )
@@ -73,6 +78,54 @@ def _cohort(workspace: StudyWorkspace, outcome: str) -> list[str]:
             f"unit, checked against a plausible range and summarised per patient by the {summary}, "
             "unless a variable's name says otherwise."
         )
+    return sentences
+
+
+def _populations(workspace: StudyWorkspace) -> list[str]:
+    surrogates = workspace.roles.surrogates
+    sentences = [
+        "The outcome was predicted by a cross-fitted stack of models from all variables and the "
+        "pattern of missing values"
+        + (f", and from {listed(surrogates)}, which no reported model saw." if surrogates else ".")
+    ]
+    if workspace.n_labeled == workspace.cohort.table.height:
+        return sentences
+    if workspace.estimate["weighted"]:
+        sentences.append(
+            "Estimates for all patients were doubly robust (Robins et al., 1994): the errors of "
+            "those predictions were weighted by the inverse of a cross-fitted probability of "
+            "having the outcome measured, assuming the outcome to be missing at random."
+        )
+    else:
+        sentences.append(
+            "Estimates for all patients combined those predictions with the measured outcomes "
+            "(Robins et al., 1994), assuming the outcome to be missing completely at random."
+        )
+    if workspace.overlap_fails:
+        sentences.append("Overlap was poor, so the main results are for the labelled patients.")
+    return sentences
+
+
+def _questions(workspace: StudyWorkspace) -> list[str]:
+    roles, sentences = workspace.roles, []
+    if roles.exposures:
+        confounders = f", adjusted for {listed(roles.confounders)}," if roles.confounders else ""
+        sentences.append(
+            f"The outcome was regressed on {listed(roles.exposures)}{confounders} among the "
+            "patients with a value of every exposure, with a sandwich variance (HC2)."
+        )
+    results = workspace.estimate["variables"].values()
+    sentences.append(
+        "Each variable's slope was adjusted for the other variables, except its near copies, and "
+        "for indicators of missing values"
+        + (
+            "; where patients were too few for all, these were chosen by double selection. "
+            if any(result["controls_selected"] for result in results)
+            else ". "
+        )
+        + "Its curve was a natural cubic spline with five knots, and p-values were adjusted over "
+        "the variables (Holm, 1979)."
+    )
     return sentences
 
 
@@ -102,7 +155,7 @@ def _design(workspace: StudyWorkspace) -> list[str]:
 def _estimate(workspace: StudyWorkspace) -> list[str]:
     model, settings = workspace.study.model, workspace.study.estimate
     methods = [METHODS[name] for name in model.methods if METHODS[name].role == "main"]
-    phrases = listed([method.phrase for method in methods])
+    phrases, fits = listed([method.phrase for method in methods]), workspace.estimate["fits"]
     sentences = [f"It was fitted by {phrases}, with cross-validated penalties."]
     if any(method.uses_study_h for method in methods):
         sentences.append(
@@ -110,12 +163,9 @@ def _estimate(workspace: StudyWorkspace) -> list[str]:
             "terms, cross-fitted in two folds."
         )
     sentences += [method.sentence for method in methods if method.sentence]
-    (result,) = workspace.results(workspace.estimate_batch(), locally=True)
-    if result["weighted"]:
-        sentences.append(
-            "Labelled patients were weighted by the inverse of their cross-fitted probability of "
-            "having the outcome measured."
-        )
+    if workspace.estimate["weighted"]:
+        weighted = [m.look.label for m in methods if fits[m.name]["population"] == "all"]
+        sentences += [f"The weights were applied to {listed(weighted)}."] if weighted else []
     sentences.append(
         f"The {settings.level * 100:g}% confidence intervals come from one-step debiased estimates "
         "with a sandwich variance, and p-values were adjusted over all terms (Holm, 1979)."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 MISSING = "–"
 
@@ -53,3 +54,13 @@ def listed(items: Sequence[str]) -> str:
 
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def per_step(term: Any) -> tuple[float, str]:
+    """A round step near the term's standard deviation, so that its slope is readable."""
+    if term.kind == "indicator":
+        return 1.0, "yes against no"
+    step = 10.0 ** round(math.log10(term.sd))
+    size = f"{step:,.0f}" if step >= 1 else f"{step:g}"
+    unit = term.unit or "unit" + "s" * (step != 1)
+    return step, f"{size} × {unit}" if unit[0].isdigit() else f"{size} {unit}"

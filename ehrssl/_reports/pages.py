@@ -27,7 +27,12 @@ STUDY_PAGES = (
         "Estimate",
         "Which variables are associated with the outcome",
         needs=("estimate",),
-        downloads={"coefficients.csv": "every term's estimate and interval, by method"},
+        downloads={
+            "variables.csv": "each variable's adjusted and unadjusted slope, by population",
+            "exposures.csv": "the regression on the named exposures, by population and method",
+            "outcome.csv": "the outcome's mean, by population and method",
+            "coefficients.csv": "every term's estimate and interval, by method",
+        },
     ),
     Page(
         "cohort",

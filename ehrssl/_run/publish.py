@@ -8,13 +8,20 @@ up again from any point, so whichever run comes next finishes it.
 import os
 import shutil
 from collections.abc import Mapping
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ehrssl._cache.keys import digest
-from ehrssl._support.console import RunError, say
-from ehrssl._support.files import hash_folder, is_intact, locked, read_json, sha256, write_json
+from ehrssl._support.console import RunError
+from ehrssl._support.files import (
+    hash_folder,
+    is_intact,
+    locked,
+    read_json,
+    set_aside,
+    sha256,
+    write_json,
+)
 
 _FORMAT = 1
 _MANIFEST = "manifest.json"
@@ -79,14 +86,14 @@ def _swap(incoming: Path, out: Path) -> None:
         target = out / name
         ours = (old_files.get(name, ""), new_files[name])
         if os.path.lexists(target) and _hash(target) not in ours:
-            _set_aside(target)
+            set_aside(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         (incoming / name).replace(target)
     for name in sorted(old_files.keys() - new_files.keys()):
         if out.resolve() in (out / name).resolve().parents and _hash(out / name) == old_files[name]:
             (out / name).unlink()
     if (out / _MANIFEST).exists() and not _is_as_written(old):
-        _set_aside(out / _MANIFEST)
+        set_aside(out / _MANIFEST)
     (incoming / _MANIFEST).replace(out / _MANIFEST)
 
 
@@ -103,11 +110,3 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 def _hash(path: Path) -> str | None:
     return sha256(path) if path.is_file() else None
-
-
-def _set_aside(path: Path) -> None:
-    """Keep a file that we did not write, or that was edited since, under another name."""
-    names = (path.with_name(f"{path.stem}.kept{number}{path.suffix}") for number in count(1))
-    kept = next(name for name in names if not name.exists())
-    path.rename(kept)
-    say(f"{path} was not as ehrssl wrote it, and is kept as {kept.name}")

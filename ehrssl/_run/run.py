@@ -112,7 +112,7 @@ def _build_and_publish(
     # A folder of its own, since the kernels of a killed run may outlive it by a moment.
     with tempfile.TemporaryDirectory(dir=running) as temporary:
         folder, draft = Path(temporary), Path(temporary) / "report"
-        workspace.write_run_file(folder, draft)
+        workspace.write_run_file(folder, draft, options.jobs)
         parameters = {page.name: report.parameters(page) for page in report.pages}
         schedule = Schedule(workspace, notebooks, parameters, folder, options.jobs)
         built = report.build(schedule, draft)

@@ -16,6 +16,12 @@ from ehrssl._workspace.study import StudyWorkspace
 if TYPE_CHECKING:
     from ehrssl._run.schedule import Schedule
 
+_POOR_OVERLAP = (
+    "Overlap is poor: many patients without the outcome resemble hardly anyone who has it. The "
+    "report leads with the patients who have it. Results for all patients rest on extrapolation, "
+    "and their intervals may be too short."
+)
+
 
 def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
     """Bring the study's report up to date, and return the path of its index."""
@@ -35,19 +41,25 @@ def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Buil
     cohort = workspace.cohort
     schedule.warn(cohort.warnings)
     facts: dict[str, Any] = {"source": cohort.source}
-    stages, batches = [workspace.stages["cohort"]], {}
+    stages, batches = [workspace.stages["cohort"], workspace.stages["predictions"]], {}
+    roles = workspace.roles
     if workspace.why_no_fit:
         say(workspace.why_no_fit)
     else:
         schedule.warn(workspace.design.warnings)
         stages.append(workspace.stages["design"])
         batches["estimate"] = workspace.estimate_batch()
+        if roles.exposures:
+            batches["exposures"] = workspace.exposure_batch()
         if workspace.study.experiment.replicates:
             schedule.warn([workspace.sizes.note])
             facts["experiment"] = {"n": workspace.sizes.n, "N": workspace.sizes.unlabeled}
             batches["reference"] = workspace.reference_batch()
             batches["replicates"] = workspace.replicate_batch()
     schedule.run(STUDY_PAGES, batches, partial(_warm_up, workspace))
+    workspace.save_predictions()
+    if not workspace.why_no_fit and workspace.overlap_fails:
+        schedule.warn([_POOR_OVERLAP])
     write_atomically(draft / "attrition.csv", (workspace.work / "attrition.csv").read_bytes())
     work_files = [stage.folder / name for stage in stages for name in stage.hashes()]
     return Built(study_front_matter(workspace, schedule.warnings), facts, work_files)

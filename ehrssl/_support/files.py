@@ -5,11 +5,13 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ehrssl._support.console import say
 from etl import replacing
 
 
@@ -64,3 +66,11 @@ def locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def set_aside(path: Path) -> None:
+    """Keep a file that we did not write, or that was edited since, under another name."""
+    names = (path.with_name(f"{path.stem}.kept{number}{path.suffix}") for number in count(1))
+    kept = next(name for name in names if not name.exists())
+    path.rename(kept)
+    say(f"{path} was not as ehrssl wrote it, and is kept as {kept.name}")

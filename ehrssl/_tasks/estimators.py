@@ -48,7 +48,8 @@ def fit_estimators(
     *,
     h_features: Any,
     seed: int,
-    propensity: "np.ndarray | None" = None,
+    propensity: Any = None,
+    surrogates: "np.ndarray | None" = None,
 ) -> dict[str, Any]:
     """Fit each estimator, unless another makes the same fit on its way."""
 
@@ -56,9 +57,8 @@ def fit_estimators(
         model = estimator.build()
         common = {"h_features": h_features, "random_state": seed}
         model.set_params(**{key: common[key] for key in common if key in model.get_params()})
-        return model.fit(
-            _linear_terms(X) if estimator.linear_terms_only else X, y, propensity=propensity
-        )
+        terms = _linear_terms(X) if estimator.linear_terms_only else X
+        return model.fit(terms, y, propensity, surrogates=surrogates)
 
     held = {
         name: (holder, attribute)

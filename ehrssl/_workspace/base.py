@@ -39,6 +39,7 @@ class Workspace:
     scheduler: str | None = None
     # Set only in the notebooks of a run, which holds the lock and has built the cohort.
     exhibits: Path | None = None
+    jobs: int | None = None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
@@ -64,8 +65,13 @@ class Workspace:
             raise RunError("A stored result vanished while it was in use. Run again.")
         return [record["result"] for record in records if record]
 
-    def write_run_file(self, folder: Path, exhibits: Path) -> None:
-        shared = {"work": str(self.work), "scheduler": self.scheduler, "exhibits": str(exhibits)}
+    def write_run_file(self, folder: Path, exhibits: Path, jobs: int | None) -> None:
+        shared = {
+            "work": str(self.work),
+            "scheduler": self.scheduler,
+            "exhibits": str(exhibits),
+            "jobs": jobs,
+        }
         settings = self.settings.model_dump(mode="json", exclude_unset=True)
         write_json(folder / RUN_FILE, {"format": _RUN_FORMAT, "settings": settings, **shared})
 
@@ -91,7 +97,12 @@ def read_run_file(given: str | Path) -> dict[str, Any]:
     if given != RUN_FILE or not (run := read_json(Path(given), _RUN_FORMAT)):
         return {}
     folders = {name: Path(run[name]) for name in ("work", "exhibits")}
-    return {"settings": run["settings"], "scheduler": run["scheduler"], **folders}
+    return {
+        "settings": run["settings"],
+        "scheduler": run["scheduler"],
+        "jobs": run["jobs"],
+        **folders,
+    }
 
 
 def replicate_range(first: int, last: int | None, default_last: int) -> range:

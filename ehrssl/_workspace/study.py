@@ -1,6 +1,7 @@
 """A study with its work folder: the cohort, the design and the fits, each built on first use."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,15 +19,31 @@ from ehrssl._cache.keys import (
 from ehrssl._cache.result_store import Batch
 from ehrssl._config.methods import MAIN_METHODS, estimators_of
 from ehrssl._config.sizes import FEWEST_LABELS, Sizes, experiment_sizes
-from ehrssl._config.study import Study, load_study
+from ehrssl._config.study import RoleSettings, Study, load_study
 from ehrssl._support.console import say
+from ehrssl._support.files import set_aside
 from ehrssl._workspace.base import Workspace, read_run_file, replicate_range, work_folder
+from ehrssl._workspace.roles import (
+    VariableColumns,
+    cohort_arrays,
+    exposure_arrays,
+    plain_design,
+    resolve_roles,
+    variable_columns,
+    without,
+)
 
 if TYPE_CHECKING:
-    from ehrssl._tasks.arrays import DesignArrays
+    import polars as pl
+
+    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, ExposureArrays
 
 _COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
+_PREDICTIONS = "predictions.parquet"
 _INPUT_HASHES = ".inputs.json"
+# Overlap fails if more than this share of patients have hardly any labelled counterpart, or if
+# weighting leaves fewer effective labels than this.
+_MOST_UNSUPPORTED, _FEWEST_EFFECTIVE_LABELS = 0.1, 25
 
 
 @dataclass(kw_only=True, repr=False)
@@ -56,7 +73,7 @@ class StudyWorkspace(Workspace):
             self._refuse_to_overwrite_an_extract()
             return []
         files = list(self._extract.files)
-        ours = {self.work.resolve() / name for name in _COHORT_FILES}
+        ours = {self.work.resolve() / name for name in (*_COHORT_FILES, _PREDICTIONS)}
         if len(files) == 1 and files[0].resolve() in ours:
             raise etl.InputError(
                 f"The input {files[0]} is a file of the work folder, and would be overwritten. "
@@ -87,7 +104,13 @@ class StudyWorkspace(Workspace):
         return self.study.report.small_count
 
     def _ignored_files(self) -> list[str]:
-        names = [*_COHORT_FILES, _INPUT_HASHES, ".cohort.*"]
+        names = [
+            *_COHORT_FILES,
+            _INPUT_HASHES,
+            ".cohort.*",
+            "predictions*.parquet",
+            ".predictions.*",
+        ]
         names += ["design/design.npz", "design/design.json", "design/.design.*"]
         if self.study.synthetic:
             names.append("extract/")
@@ -99,6 +122,7 @@ class StudyWorkspace(Workspace):
             "extract": Stage(self.work / "extract", "extract"),
             "cohort": Stage(self.work, "cohort"),
             "design": Stage(self.work / "design", "design"),
+            "predictions": Stage(self.work, "predictions"),
         }
 
     @cached_property
@@ -142,6 +166,10 @@ class StudyWorkspace(Workspace):
         return self.stages["extract"].folder
 
     @cached_property
+    def roles(self) -> RoleSettings:
+        return resolve_roles(self.study.roles, self.cohort)
+
+    @cached_property
     def n_labeled(self) -> int:
         return self.cohort.table[self.cohort.outcome].count()
 
@@ -169,14 +197,16 @@ class StudyWorkspace(Workspace):
 
         def build(folder: Path) -> None:
             say("Building the design matrix")
-            design = etl.build_design(self.cohort, self.study.design, small_count=self._small_count)
+            modelled = without(self.cohort, self.roles.surrogates)
+            design = etl.build_design(modelled, self.study.design, small_count=self._small_count)
             if not design.terms:
                 raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
             design.save(folder)
 
         with self.reserved():
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            stage.ensure(_etl_key(self._cohort_hashes, settings, self._small_count), build)
+            key = _etl_key(self._cohort_hashes, settings, self._small_count, self.roles.surrogates)
+            stage.ensure(key, build)
             return etl.Design.load(stage.folder)
 
     @cached_property
@@ -190,19 +220,89 @@ class StudyWorkspace(Workspace):
         design = self.design
         return DesignArrays(design.base, design.factors, design.center, design.scale, design.y)
 
+    @cached_property
+    def variables(self) -> list[VariableColumns]:
+        return variable_columns(self.cohort, self.design)
+
+    @cached_property
+    def regression(self) -> tuple["ExposureArrays", list[Any]]:
+        """The exposures and confounders, and the term that describes each column."""
+        names = (*self.roles.exposures, *self.roles.confounders)
+        design = plain_design(self.cohort, names, self._small_count)
+        return exposure_arrays(self.cohort, design, self.roles)
+
+    @cached_property
+    def _cohort_arrays(self) -> "CohortArrays":
+        # A column that the design leaves out may still say who is labelled.
+        in_design = {term.variables[0] for term in self.design.terms}
+        hidden = [name for _, names in self.roles for name in names if name not in in_design]
+        surrogates = plain_design(self.cohort, hidden, self._small_count)
+        return cohort_arrays(self.cohort, self._arrays, self.design, surrogates)
+
     def estimate_batch(self) -> Batch:
         from ehrssl._tasks.estimate import estimate
 
-        model, settings = self.study.model, self.study.estimate
+        model, settings, arrays = self.study.model, self.study.estimate, self._cohort_arrays
         arguments = (
             self.study.seed,
             estimators_of([name for name in model.methods if name in MAIN_METHODS], model.h),
-            settings.weighting == "inverse_propensity",
+            settings.weighting,
             settings.level,
             settings.stability_draws,
+            [(variable.columns, variable.is_category) for variable in self.variables],
         )
-        store = self._store("estimate", self._arrays.digest(), arguments)
-        return Batch("Estimate", store, estimate, lambda: self._arrays, {"estimate": arguments})
+        store = self._store("estimate", arrays.digest(), arguments)
+        shared = arrays, 1 if self.jobs == 1 else 2
+        return Batch("Estimate", store, estimate, lambda: shared, {"estimate": arguments})
+
+    @cached_property
+    def estimate(self) -> dict[str, Any]:
+        """The stored result of the fits to the whole cohort."""
+        return self.results(self.estimate_batch(), locally=True)[0]
+
+    @property
+    def overlap_fails(self) -> bool:
+        shift = self.estimate["shift"]
+        return shift is not None and (
+            shift["unsupported_share"] > _MOST_UNSUPPORTED
+            or shift["effective_labels"] < _FEWEST_EFFECTIVE_LABELS
+        )
+
+    def exposure_batch(self) -> Batch:
+        """Apart from the estimate, so that another exposure takes no new fit of h."""
+        from ehrssl._tasks.exposures import regress_on_exposures
+
+        arrays, level = self.regression[0], self.study.estimate.level
+        store = self._store("exposures", arrays.digest(), self.estimate_batch().store.folder.name)
+        tasks = {"exposures": (level,)}
+        return Batch(
+            "Exposures", store, regress_on_exposures, lambda: (arrays, self.estimate), tasks
+        )
+
+    @cached_property
+    def predictions(self) -> "pl.DataFrame":
+        """Each patient's prediction and its interval. A run saves them as predictions.parquet."""
+        import polars as pl
+
+        table, found = self.cohort.table, self.estimate["predictions"]
+        return table.select(
+            "patient_id",
+            labeled=pl.col(self.cohort.outcome).is_not_null(),
+            prediction=pl.Series(found["prediction"]),
+            ci_low=pl.Series(found["low"]),
+            ci_high=pl.Series(found["high"]),
+        )
+
+    def save_predictions(self) -> None:
+        """Bring predictions.parquet up to date; with no fit, remove an earlier run's."""
+        stage, path = self.stages["predictions"], self.work / _PREDICTIONS
+        if path.exists() and not stage.is_intact():
+            set_aside(path)
+        if self.why_no_fit:
+            stage.ensure("", lambda _: None)
+            return
+        key = digest(self._cohort_hashes, self.estimate_batch().store.folder.name)
+        stage.ensure(key, lambda folder: self.predictions.write_parquet(folder / _PREDICTIONS))
 
     def reference_batch(self) -> Batch:
         from ehrssl._tasks.masking import fit_reference
@@ -233,6 +333,9 @@ def open_study(
     work: str | Path | None = None,
     outcome: str | None = None,
     replicates: int | None = None,
+    exposures: Sequence[str] | None = None,
+    confounders: Sequence[str] | None = None,
+    surrogates: Sequence[str] | None = None,
 ) -> StudyWorkspace:
     """Open a study for the reports. Nothing is built until it is used.
 
@@ -248,12 +351,14 @@ def open_study(
         The outcome variable or column, in place of the study's.
     replicates : int, optional
         Replicates of the masking experiment, in place of the study's.
+    exposures, confounders, surrogates : list of str, optional
+        Variables for these roles, in place of the study's.
 
     Returns
     -------
     StudyWorkspace
-        Its `study` holds the settings. Its `cohort` (`etl.Cohort`) and `design` (`etl.Design`)
-        are patient-level.
+        Its `study` holds the settings. Its `cohort` (`etl.Cohort`), `design` (`etl.Design`) and
+        `predictions` (a Polars frame) are patient-level.
 
     Raises
     ------
@@ -269,7 +374,14 @@ def open_study(
     """
     if run := read_run_file(study):
         return StudyWorkspace(study=Study.model_validate(run.pop("settings")), **run)
-    name, settings = load_study(str(study), outcome=outcome, replicates=replicates)
+    name, settings = load_study(
+        str(study),
+        outcome=outcome,
+        replicates=replicates,
+        exposures=exposures,
+        confounders=confounders,
+        surrogates=surrogates,
+    )
     return StudyWorkspace(study=settings, work=work_folder(work, name))
 
 

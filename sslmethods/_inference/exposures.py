@@ -71,7 +71,7 @@ def regress(X: Floats, labels: Labels, h: Floats | None, *, tune: bool) -> Coeff
     expected[labeled] += own.influence**2 * np.mean(left**2, axis=0)
     leverage = np.zeros(len(X))
     leverage[labeled] = own.leverage
-    freedom = row_degrees_of_freedom(expected, contributions, leverage, len(y) - own.rank)
+    freedom = row_degrees_of_freedom(expected, leverage, len(y) - own.rank)
     errors = np.where(own.identified, np.linalg.norm(contributions, axis=0), np.nan)
     return Coefficients(estimates, errors, freedom, h_shares, len(y))
 

@@ -90,7 +90,7 @@ class PartialRegression:
         sandwich = np.linalg.norm(contributions, axis=0)
         classical = np.sqrt(self._classical @ influence**2)
         expected = influence**2 * self._expected[:, None]
-        freedom = row_degrees_of_freedom(expected, contributions, self._leverage, self._most)
+        freedom = row_degrees_of_freedom(expected, self._leverage, self._most, contributions)
         pairs = [(sandwich, freedom), (classical, np.full_like(freedom, max(self._most, 1)))]
         half = np.max([margin(*pair, level) for pair in pairs], axis=0)
         found = {

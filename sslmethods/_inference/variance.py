@@ -53,19 +53,21 @@ def halved_degrees_of_freedom(observed: tuple[Floats, Floats], most: float) -> F
 
 
 def row_degrees_of_freedom(
-    expected: Floats, contributions: Floats, leverage: Floats, most: float
+    expected: Floats, leverage: Floats, most: float, contributions: Floats | None = None
 ) -> Floats:
-    """`degrees_of_freedom` from each row's expected variance and contribution, both (rows, q).
+    """`degrees_of_freedom` from each row's expected variance, of shape (rows, q).
+
+    Without the rows' ``contributions`` this is Bell and McCaffrey's count alone.
 
     Residuals of rows that fit each other are not independent. Dividing by 1 - leverage bounds the
     effect of that, exactly so for a comparison of groups.
     """
-    expected, observed = _relative(expected), _relative(contributions) ** 2
-    return degrees_of_freedom(
-        (expected.sum(axis=0), (1 / np.maximum(1 - leverage, 1e-3)) @ expected**2),
-        (observed.sum(axis=0), (observed**2).sum(axis=0)),
-        most,
-    )
+    expected = _relative(expected)
+    by_design = expected.sum(axis=0), (1 / np.maximum(1 - leverage, 1e-3)) @ expected**2
+    if contributions is None:
+        return degrees_of_freedom(by_design, by_design, most)
+    observed = _relative(contributions) ** 2
+    return degrees_of_freedom(by_design, (observed.sum(axis=0), (observed**2).sum(axis=0)), most)
 
 
 def unshrunk_residuals(residuals: Floats, leverage: Floats) -> Floats:

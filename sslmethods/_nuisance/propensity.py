@@ -38,6 +38,16 @@ class Shift:
     unsupported_share : float
         The share of rows whose probability was below that tenth. Hardly any labelled row is like
         them, so an estimate for all rows rests on h there.
+
+    Examples
+    --------
+    Given to a fit in place of an array, it marks the propensity as estimated.
+
+    >>> import numpy as np
+    >>> from sslmethods import SemiSupervisedLasso, make_simulation, measure_shift
+    >>> data = make_simulation(1, 40, 40, 6, random_state=0)  # synthetic
+    >>> shift = measure_shift(data.X, ~np.isnan(data.y), random_state=0)
+    >>> model = SemiSupervisedLasso(random_state=0).fit(data.X, data.y, propensity=shift)
     """
 
     auc: float
@@ -86,7 +96,8 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
     share = labeled.mean()
     propensity = _best_mixture(blend, np.full(len(X), share), labeled)
     floor = share / _LARGEST_WEIGHT
-    unsupported = float(np.mean(propensity < floor))
+    # Mixing in the plain share lifts every row a little, those that no label resembles too.
+    unsupported = float(np.mean((blend < floor) & (propensity < 2 * floor)))
     propensity = np.maximum(propensity, floor)
     weights = 1 / propensity[labeled]
     effective = weights.sum() ** 2 / (weights @ weights)

@@ -11,8 +11,8 @@ import ehrssl
 from ehrssl._reports.comparisons import change_table, mean_table, paired_change, verdict
 from ehrssl._reports.csv_text import to_csv
 from ehrssl._reports.descriptives import withheld
-from ehrssl._reports.estimate_text import did_unlabeled_help, precision, why
 from ehrssl._reports.numbers import number, with_range
+from ehrssl._reports.terms_text import did_unlabeled_help, precision, why
 
 
 def report_on(table, kind, settings=""):
@@ -159,4 +159,7 @@ def test_weighting_recovers_the_slope_of_the_whole_cohort(project):
     settings += "estimate.weighting = 'inverse_propensity'"
     weighted = report_on(table, ehrssl.EstimateReport, settings)
     assert abs(slope(weighted)) < 0.1
-    assert "are weighted" in repr(weighted.finding())
+    assert [set(fit.coefficients["population"]) for fit in (plain, weighted)] == [
+        {"labeled"},
+        {"all"},
+    ]

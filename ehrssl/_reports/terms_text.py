@@ -1,13 +1,10 @@
-"""The estimate page's sentences, computed from the fits."""
+"""Sentences on the sparse fits."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from ehrssl._reports.numbers import fixed, number, percent
-from etl import counted
 
-# A classifier's AUC from which the groups are said to differ somewhat, and clearly.
-_SOME_SHIFT, _CLEAR_SHIFT = 0.55, 0.65
 _SIMILAR_LENGTH = 0.02
 
 
@@ -82,47 +79,3 @@ def what_auto_chose(fit: Mapping[str, Any]) -> str | None:
         + (f"It added a ridge penalty of {number(chosen['ridge'], 2)}. " if chosen["ridge"] else "")
         + f"It {'pruned and refitted' if chosen['pruned'] else 'did not prune'} the selected terms."
     )
-
-
-def shift_in_brief(shift: Mapping[str, Any] | None, weighted: bool) -> str | None:
-    if shift is None or shift["auc"] < _SOME_SHIFT:
-        return None
-    return (
-        f"Patients with the outcome differ {_degree(shift['auc'])} from those without "
-        f"(AUC {fixed(shift['auc'])}), whereas the method assumes one population. "
-        + ("The fits are weighted to allow for this." if weighted else "The fits are not weighted.")
-    )
-
-
-def shift_in_full(shift: Mapping[str, Any], weighted: bool, n_labeled: int) -> list[str]:
-    auc = shift["auc"]
-    measured = (
-        f"A classifier tells patients with the outcome from those without with a cross-validated "
-        f"AUC of {fixed(auc)}; 0.5 would mean that they cannot be told apart, and 1 that they do "
-        "not overlap."
-    )
-    if auc < _SOME_SHIFT:
-        meaning = "On the recorded variables, the assumption of one population is reasonable."
-    else:
-        meaning = f"The groups differ {_degree(auc)}."
-        if not weighted:
-            meaning += (
-                " The lasso then describes the patients with the outcome, while the "
-                "semi-supervised fits describe the whole cohort only as far as h carries over to "
-                "the others. The intervals do not allow for this bias. To weight the patients "
-                "with the outcome so "
-                'that they stand for all, set weighting = "inverse_propensity" under [estimate] '
-                "in the study file."
-            )
-    weighting = (
-        f"Inverse-propensity weighting {'makes' if weighted else 'would make'} the "
-        f"{counted(n_labeled, 'labelled patient')} count as about "
-        f"{shift['effective_labels']:,.0f}. It assumes that whether the outcome was measured "
-        "depends on the recorded variables alone; it cannot correct for a test that was ordered "
-        "because of the value expected."
-    )
-    return [f"{measured} {meaning}", weighting]
-
-
-def _degree(auc: float) -> str:
-    return "clearly" if auc >= _CLEAR_SHIFT else "somewhat"

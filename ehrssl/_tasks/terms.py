@@ -1,0 +1,63 @@
+"""The sparse fits of all terms to the whole cohort."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import sslmethods
+from ehrssl._tasks.arrays import CohortArrays, DesignArrays
+from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
+
+
+def fit_terms(
+    arrays: CohortArrays, estimators: Mapping[str, Estimator], seed: int, propensity: Any
+) -> dict[str, Any]:
+    """Fit each estimator. The paper's h sees the base columns and the surrogates, as it does there.
+
+    An estimator that builds its own h gets everything, which values are missing included.
+    """
+    design = arrays.design
+    own_h = {n: e for n, e in estimators.items() if e.uses_unlabeled and "h" not in e.parameters}
+    others = {name: estimators[name] for name in estimators if name not in own_h}
+    fits: dict[str, Any] = {}
+    for group, surrogates in ((others, arrays.surrogates), (own_h, arrays.surrogates_and_gaps())):
+        fits |= fit_estimators(
+            group,
+            design.features(),
+            design.y,
+            h_features=design.base_columns,
+            seed=seed,
+            propensity=propensity,
+            surrogates=surrogates,
+        )
+    return {name: fits[name] for name in estimators}
+
+
+def describe_fit(fit: Any, level: float, population: str) -> dict[str, Any]:
+    summary = fit.summary(level=level)
+    return {
+        "population": population,
+        "terms": {column: summary[column].tolist() for column in summary.columns},
+        "intercept": float(fit.intercept_),
+        "h_weights": {name: float(w) for name, w in getattr(fit, "h_weights_", {}).items()},
+        "diagnostics": diagnostics(fit),
+    }
+
+
+def stability(
+    arrays: DesignArrays, alpha: float, propensity: np.ndarray | None, draws: int, seed: int
+) -> list[float] | None:
+    """The share of half-samples of the labelled patients in which the lasso selects each term."""
+    if draws == 0:
+        return None
+    rng = np.random.default_rng([seed, 0])
+    X, labeled = arrays.features(), np.flatnonzero(~np.isnan(arrays.y))
+    # The right penalty grows as 1 / sqrt(n), and n is halved.
+    lasso = sslmethods.SupervisedLasso(alpha=alpha * np.sqrt(2))
+    selected = np.zeros(X.shape[1])
+    for _ in range(draws):
+        rows = rng.choice(labeled, len(labeled) // 2, replace=False)
+        chances = None if propensity is None else propensity[rows]
+        selected += lasso.fit(X[rows], arrays.y[rows], propensity=chances).coef_ != 0
+    return (selected / draws).tolist()

@@ -1,0 +1,145 @@
+"""Which of the cohort's columns plays which part, and the arrays that follow from that."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import etl
+from ehrssl._config.study import RoleSettings
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, ExposureArrays
+
+# A regression needs these labels, and these for each of its coefficients.
+_FEWEST_LABELS, _LABELS_PER_COEFFICIENT = 10, 2
+
+
+class VariableColumns(NamedTuple):
+    """The base columns of one row of variables.csv. Its slope is the first one's."""
+
+    name: str
+    label: str
+    columns: list[int]
+    is_category: bool
+
+
+def resolve_roles(roles: RoleSettings, cohort: "etl.Cohort") -> RoleSettings:
+    """The roles under the cohort's own spelling of each name."""
+    names = [variable.name for variable in cohort.variables]
+    taken: dict[str, str] = {}
+    resolved: dict[str, list[str]] = {}
+    for role, given in roles:
+        for wanted in given:
+            near = [name for name in names if name.casefold() == wanted.strip().casefold()]
+            if wanted not in names and len(near) != 1:
+                raise etl.InputError(
+                    f"The {role[:-1]} '{wanted}' is not a variable of the cohort."
+                    + (etl.suggestion(wanted, names) or f" It has: {', '.join(names[:30])}.")
+                    + " `ehrssl cohort` says what was left out; to bring a variable in, name it "
+                    "in add under [cohort] or in keep under [cohort.table]."
+                )
+            name = wanted if wanted in names else near[0]
+            if name == cohort.outcome:
+                raise etl.InputError(f"'{name}' is the outcome, so it cannot be among the {role}.")
+            if taken.setdefault(name, role) != role:
+                raise etl.InputError(
+                    f"'{name}' is among both the {taken[name]} and the {role}. Give it one role."
+                )
+            if name not in resolved.setdefault(role, []):
+                resolved[role].append(name)
+    return roles.model_copy(update={role: tuple(given) for role, given in resolved.items()})
+
+
+def without(cohort: "etl.Cohort", names: Collection[str]) -> "etl.Cohort":
+    return replace(cohort, variables=[v for v in cohort.variables if v.name not in names])
+
+
+def plain_design(cohort: "etl.Cohort", names: Collection[str], small_count: int) -> "etl.Design":
+    """These variables alone, as they were recorded: no clipping, logarithms or products."""
+    others = {variable.name for variable in cohort.variables} - {*names, cohort.outcome}
+    settings = etl.DesignSettings(interactions=False)
+    return etl.build_design(without(cohort, others), settings, small_count=small_count)
+
+
+def cohort_arrays(
+    cohort: "etl.Cohort", arrays: "DesignArrays", design: "etl.Design", surrogates: "etl.Design"
+) -> "CohortArrays":
+    import numpy as np
+
+    from ehrssl._tasks.arrays import CohortArrays, distinct_gaps
+
+    complete = np.hstack([surrogates.base, distinct_gaps(_missing(cohort, surrogates))])
+    return CohortArrays(arrays, ~_missing(cohort, design), complete)
+
+
+def _missing(cohort: "etl.Cohort", design: "etl.Design") -> "np.ndarray":
+    """Which values of the design's base columns were imputed."""
+    import numpy as np
+
+    missing = np.zeros(design.base.shape, dtype=bool)
+    for column, term in zip(missing.T, design.terms, strict=False):
+        column[:] = cohort.table[term.variables[0]].is_null().to_numpy()
+    return missing
+
+
+def variable_columns(cohort: "etl.Cohort", design: "etl.Design") -> list[VariableColumns]:
+    """Group the base columns: a category's levels, or a measurement's mean, minimum and so on."""
+    by_name = {variable.name: variable for variable in cohort.variables}
+    sources = [by_name[term.variables[0]] for term in design.terms[: design.base.shape[1]]]
+    categories = {v.name for v in sources if v.kind == "category"}
+    groups: dict[str, list[int]] = {}
+    for column, source in enumerate(sources):
+        alone = source.name in categories or source.measure in categories
+        groups.setdefault(source.name if alone else source.measure or source.name, []).append(
+            column
+        )
+
+    def precedence(name: str, column: int) -> tuple[bool, bool, float]:
+        """A category leads with its commonest level but the reference; a measurement, its mean."""
+        term, own = design.terms[column], sources[column].name.casefold()
+        share = (term.mean or 0.0) if name in categories else 0.0
+        return own != name.casefold(), not own.endswith(("mean", "median")), -share
+
+    found = []
+    for name, columns in groups.items():
+        columns.sort(key=lambda column: precedence(name, column))
+        several_levels = name in categories and len(columns) > 1
+        label = by_name[name].label if several_levels else design.terms[columns[0]].label
+        found.append(VariableColumns(name, label, columns, several_levels))
+    return found
+
+
+def exposure_arrays(
+    cohort: "etl.Cohort", design: "etl.Design", roles: RoleSettings
+) -> tuple["ExposureArrays", list[Any]]:
+    """The regression's columns, and the term of ``design`` for each: the exposures come first."""
+    import numpy as np
+
+    from ehrssl._tasks.arrays import ExposureArrays
+
+    def places(names: Sequence[str], role: str) -> list[int]:
+        found = {n: [j for j, t in enumerate(design.terms) if t.variables == (n,)] for n in names}
+        if unusable := [name for name in names if not found[name]]:
+            raise etl.InputError(
+                f"The {role} '{unusable[0]}' cannot be used: it is empty or constant, or all its "
+                "levels are too rare to name. Take it out of [roles]."
+            )
+        return [place for name in names for place in found[name]]
+
+    exposures = places(roles.exposures, "exposure")
+    order = exposures + places(roles.confounders, "confounder")
+    terms = [design.terms[place] for place in order]
+    sd, mean = np.array([(term.sd, term.mean) for term in terms], dtype=float).T
+    values = np.where(_missing(cohort, design)[:, order], np.nan, design.base[:, order] * sd + mean)
+    complete = np.isnan(values[:, : len(exposures)]).sum(axis=1) == 0
+    n_labeled = int((complete & ~np.isnan(design.y)).sum())
+    needed = max(_FEWEST_LABELS, _LABELS_PER_COEFFICIENT * (len(order) + 1))
+    if n_labeled < needed:
+        raise etl.InputError(
+            f"Only {etl.counted(n_labeled, 'patient')} have both the outcome and a value of "
+            f"{', '.join(roles.exposures)}, and this regression needs {needed}. Name fewer "
+            "exposures or confounders."
+        )
+    return ExposureArrays(values, complete, design.y), terms
