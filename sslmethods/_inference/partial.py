@@ -74,12 +74,15 @@ class PartialRegression:
         self._coordinates = adjusted @ self._basis
         residuals = adjusted - self._basis @ self._coordinates
         self._residuals = unshrunk_residuals(residuals, self._leverage)
+        freedom = max(len(block) - self._leverage.sum(), 1)
+        total = shared = residuals @ residuals / freedom
         if target.smooth is not None:
-            residuals = controls.residuals(target.smooth)
-            residuals -= self._basis @ (residuals @ self._basis)
-        shared = residuals @ residuals / max(len(block) - self._leverage.sum(), 1)
-        self._expected = np.broadcast_to(shared + target.noise, len(block))
-        self._classical = np.broadcast_to(shared + target.average_noise, len(block))
+            of_h = controls.residuals(target.smooth)
+            shared = np.sum((of_h - self._basis @ (of_h @ self._basis)) ** 2) / freedom
+        # The two parts say how the variance is spread over the rows, and the residuals its sum.
+        level = total / (np.mean(shared + target.noise) or 1.0)
+        self._expected = np.broadcast_to(level * (shared + target.noise), len(block))
+        self._classical = np.broadcast_to(level * (shared + target.average_noise), len(block))
 
     def contrasts(self, weights: Floats, level: float) -> dict[str, Floats]:
         """Estimate ``weights @ coefficients``; NaN where the controls leave nothing to go on."""
@@ -90,7 +93,7 @@ class PartialRegression:
         sandwich = np.linalg.norm(contributions, axis=0)
         classical = np.sqrt(self._classical @ influence**2)
         expected = influence**2 * self._expected[:, None]
-        freedom = row_degrees_of_freedom(expected, self._leverage, self._most, contributions)
+        freedom = row_degrees_of_freedom(expected, self._leverage, self._most)
         pairs = [(sandwich, freedom), (classical, np.full_like(freedom, max(self._most, 1)))]
         half = np.max([margin(*pair, level) for pair in pairs], axis=0)
         found = {

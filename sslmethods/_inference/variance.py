@@ -52,22 +52,15 @@ def halved_degrees_of_freedom(observed: tuple[Floats, Floats], most: float) -> F
         return np.clip(np.nan_to_num(observed[0] ** 2 / observed[1], nan=most), 2, most)
 
 
-def row_degrees_of_freedom(
-    expected: Floats, leverage: Floats, most: float, contributions: Floats | None = None
-) -> Floats:
-    """`degrees_of_freedom` from each row's expected variance, of shape (rows, q).
-
-    Without the rows' ``contributions`` this is Bell and McCaffrey's count alone.
+def row_degrees_of_freedom(expected: Floats, leverage: Floats, most: float) -> Floats:
+    """Bell and McCaffrey's count, from each row's variance under equal noise, of shape (rows, q).
 
     Residuals of rows that fit each other are not independent. Dividing by 1 - leverage bounds the
     effect of that, exactly so for a comparison of groups.
     """
     expected = _relative(expected)
-    by_design = expected.sum(axis=0), (1 / np.maximum(1 - leverage, 1e-3)) @ expected**2
-    if contributions is None:
-        return degrees_of_freedom(by_design, by_design, most)
-    observed = _relative(contributions) ** 2
-    return degrees_of_freedom(by_design, (observed.sum(axis=0), (observed**2).sum(axis=0)), most)
+    sums = expected.sum(axis=0), (1 / np.maximum(1 - leverage, 1e-3)) @ expected**2
+    return degrees_of_freedom(sums, sums, most)
 
 
 def unshrunk_residuals(residuals: Floats, leverage: Floats) -> Floats:
