@@ -62,7 +62,7 @@ def test_shipped_studies_look_for_data_in_the_project(project):
     assert load_study("challenge2012")[1].input == project / "data/challenge2012"
     assert load_study("demo")[1].experiment.replicates == 20
     paper = load_study("mimic3", extract=Path("data"))[1]
-    assert (paper.cohort.window, paper.experiment.replicates) == ("last_24h", 100)
+    assert (paper.cohort.window, paper.experiment.replicates) == ("stay", 100)
     assert (paper.experiment.n, paper.experiment.N) == (500, (500, 1500, 3000))
 
 
