@@ -160,11 +160,15 @@ def init(
     extract: Annotated[Path, Argument(metavar="EXTRACT", help="An extract folder or one table.")],
     out: Annotated[Path, Option(metavar="FILE", help="The study file.")] = Path("study.toml"),
     outcome: Outcome = None,
+    exposures: Exposures = None,
+    confounders: Confounders = None,
+    surrogates: Surrogates = None,
 ) -> None:
     """Say what an extract holds and lacks, and write a commented study file."""
     from ehrssl._config.template import start_study
 
-    print(start_study(extract, out, outcome))
+    roles = {"exposures": exposures, "confounders": confounders, "surrogates": surrogates}
+    print(start_study(extract, out, outcome, **roles))
     print(f"Wrote {out}. Edit it, then: ehrssl run {shlex.quote(str(out))}")
 
 

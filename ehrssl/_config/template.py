@@ -35,7 +35,7 @@ class _Explained(NamedTuple):
     reasons: dict[str, str]
 
 
-def start_study(extract: Path, target: Path, outcome: str | None) -> str:
+def start_study(extract: Path, target: Path, outcome: str | None, **roles: list[str] | None) -> str:
     """Write the study file, and return an account of what the extract holds and lacks."""
     if target.suffix.lower() != ".toml":
         raise etl.InputError(f"--out {target}: the name of a study file must end in .toml.")
@@ -52,6 +52,7 @@ def start_study(extract: Path, target: Path, outcome: str | None) -> str:
         "format": 1,
         "input": Path(given).as_posix(),
         "cohort.outcome": settings.outcome,
+        **{f"roles.{role}": names for role, names in roles.items() if names},
     }
     skipped = {"synthetic", "cohort.long", "cohort.table"} - {f"cohort.{found.source}"}
     account = [f"Source: {found.source}"]

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.xdist_group("run")
 HOSTILE = {"a": "<script>alert(1)</script>", "b": 'a"; DROP', "c": "=1+1", "d": "$x_{$"}
 SECRETS = ["7305190", "1987-03", "Quixwell"]
 ARGUMENTS = ("run", "it's {my} table.csv", "--outcome", "y", "--replicates", 2, "--out", "out")
+ARGUMENTS += ("--exposure", HOSTILE["a"], "--confounder", HOSTILE["c"], "--confounder", "ward")
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +50,9 @@ def test_the_run_ends_with_the_index_and_writes_the_public_files(out, done, fold
         nbformat.validate(nbformat.read(out / f"{part}.ipynb", 4))
     (work,) = (folder / "data/work").iterdir()
     assert (out / "attrition.csv").read_bytes() == (work / "attrition.csv").read_bytes()
+    for name in ("variables", "exposures", "outcome"):
+        assert set(pd.read_csv(out / f"{name}.csv")["population"]) == {"all", "labeled"}
+    assert pd.read_parquet(work / "predictions.parquet")["patient_id"].nunique() == 400
     manifest = json.loads((out / "manifest.json").read_text())
     assert (manifest["format"], manifest["seed"]) == (1, 0)
     assert manifest["settings"]["experiment"]["replicates"] == 2
