@@ -1,17 +1,18 @@
 """The ETL's entry points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from etl._engine.extract import SYNTHETIC_MARKER, Extract
-from etl._engine.location import Location, list_tables
+from etl._engine.location import Location, list_tables, open_joined
 from etl._engine.source import Job, Source
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.registry import load_source, source_names
+from etl._model.roles import Roles
 from etl._model.settings import CohortSettings
-from etl._model.wording import SmallCounts, listing
+from etl._model.wording import SmallCounts, counted, listing
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,6 +32,11 @@ def build_cohort(
     threads: int | None = None,
     progress: bool = False,
     small_count: int = 10,
+    surrogates: Sequence[str] = (),
+    probability: str | None = None,
+    stratum: str | None = None,
+    cluster: str | None = None,
+    require_outcome: bool = True,
 ) -> "Cohort":
     """Build the cohort of an extract folder or of one wide table.
 
@@ -54,6 +60,14 @@ def build_cohort(
     small_count : int, default 10
         Warnings and notes withhold counts from 1 to this, and the names of codes that so few
         patients have. With 0 they show all.
+    surrogates : sequence of str
+        Variables or columns to keep as variables, even if they are copies of the outcome.
+    probability, stratum, cluster : str, optional
+        The columns with each row's chance of being labelled, the stratum of that draw, and the
+        group that it belongs to. They are kept as they are, and named in ``design_columns``. With
+        ``cluster``, a wide table may repeat a patient.
+    require_outcome : bool, default True
+        If False, an outcome that is absent or empty gives a column of nulls.
 
     Returns
     -------
@@ -74,10 +88,11 @@ def build_cohort(
     """
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
     extract = inspect_extract(path, settings)
-    extract.check()
+    roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome)
+    extract._check(require_outcome=require_outcome)
     source: Source = load_source(extract.source)
     return _with_database(
-        lambda database: source.build(Job(extract, settings, database, Findings(small), progress)),
+        lambda db: source.build(Job(extract, settings, db, Findings(small), progress, roles)),
         scratch,
         memory_limit,
         threads,
@@ -85,23 +100,35 @@ def build_cohort(
 
 
 def describe_columns(
-    path: str | Path, settings: CohortSettings | None = None, *, small_count: int = 10
+    path: str | Path,
+    settings: CohortSettings | None = None,
+    *,
+    small_count: int = 10,
+    surrogates: Sequence[str] = (),
+    probability: str | None = None,
+    stratum: str | None = None,
+    cluster: str | None = None,
+    require_outcome: bool = True,
 ) -> "pl.DataFrame | None":
-    """Say what each column of a wide table is taken for, and why. It need not hold the outcome.
+    """Say what each column of a wide or joined table is taken for, and why.
 
     Parameters
     ----------
     path : str or Path
-        One table with a row per patient.
+        One table with a row per patient, or the folder of an extract.
     settings : CohortSettings, optional
         They can name the outcome, overrule a column's role, and say how to read the file.
     small_count : int, default 10
         As in ``build_cohort``.
+    surrogates, probability, stratum, cluster
+        As in ``build_cohort``.
+    require_outcome : bool, default True
+        Has no effect, since the outcome may always be absent here.
 
     Returns
     -------
     polars.DataFrame or None
-        As ``Cohort.columns``; None for the folder of an extract.
+        As ``Cohort.columns``; None for the folder of an extract to which nothing is joined.
 
     Raises
     ------
@@ -118,9 +145,12 @@ def describe_columns(
     """
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
     extract = inspect_extract(path, settings)
+    roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome=False)
+    if extract._joined:
+        extract._check(require_outcome=False)
     describe = load_source(extract.source).describe_columns
     return _with_database(
-        lambda database: describe(Job(extract, settings, database, Findings(small), False))
+        lambda database: describe(Job(extract, settings, database, Findings(small), False, roles))
     )
 
 
@@ -180,7 +210,11 @@ def inspect_extract(path: str | Path, settings: CohortSettings | None = None) ->
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     extract = Extract(source.name, synthetic=(path / SYNTHETIC_MARKER).is_file())
+    extract._joined = open_joined(settings)
     source.inspect(extract, location)
+    for table in extract._joined:
+        extract.files += table.paths
+        extract.found.append(f"{table.name}, to be joined: {counted(len(table.columns), 'column')}")
     return extract
 
 

@@ -27,6 +27,7 @@ _ROLE_KEYS = {
     "category": "cohort.table.categorical",
     "linear": "cohort.table.linear",
 }
+_ROLES_OF_COLUMNS = ("surrogates", "probability", "stratum", "cluster")
 
 
 class _Explained(NamedTuple):
@@ -35,32 +36,36 @@ class _Explained(NamedTuple):
     reasons: dict[str, str]
 
 
-def start_study(extract: Path, target: Path, outcome: str | None, **roles: list[str] | None) -> str:
-    """Write the study file, and return an account of what the extract holds and lacks."""
+def start_study(extract: Path, target: Path, outcome: str | None, **options: Any) -> str:
+    """Write the study file, and return an account of what the extract holds and lacks.
+
+    ``options`` are ``join``, and keys of ``[roles]``.
+    """
+    join, roles = options.pop("join", None), options
     if target.suffix.lower() != ".toml":
         raise etl.InputError(f"--out {target}: the name of a study file must end in .toml.")
     if target.exists():
         raise etl.InputError(f"{target} exists already. Name another file with --out.")
-    settings = etl.CohortSettings(outcome=outcome) if outcome else etl.CohortSettings()
+    settings = etl.CohortSettings(join=tuple(join or ()))
+    settings = settings.model_copy(update={"outcome": outcome or settings.outcome})
     found = etl.inspect_extract(extract, settings)
-    given = (
-        extract
-        if extract.is_absolute()
-        else os.path.relpath(extract.resolve(), target.resolve().parent)
-    )
     chosen: dict[str, Any] = {
         "format": 1,
-        "input": Path(given).as_posix(),
+        "input": _seen_from(target, extract),
         "cohort.outcome": settings.outcome,
         **{f"roles.{role}": names for role, names in roles.items() if names},
     }
     skipped = {"synthetic", "cohort.long", "cohort.table"} - {f"cohort.{found.source}"}
+    if join:
+        chosen["cohort.join"] = [_seen_from(target, path) for path in join]
+        skipped.discard("cohort.table")
+    named = {role: roles[role] for role in _ROLES_OF_COLUMNS if roles.get(role)}
     account = [f"Source: {found.source}"]
     account += [f"Found: {text}" for text in found.found]
     account += [f"Missing: {text}" for text in found.missing]
     columns: list[dict[str, str]] = []
     try:
-        if (described := etl.describe_columns(extract, settings)) is not None:
+        if (described := etl.describe_columns(extract, settings, **named)) is not None:
             columns = described.to_dicts()
     except etl.InputError as error:
         # The study file is where such a fault is mended, so it is written all the same.
@@ -75,6 +80,12 @@ def start_study(extract: Path, target: Path, outcome: str | None, **roles: list[
     body = "\n".join(_lines(Study(), "", chosen, skipped))
     write_atomically(target, f"{_INTRODUCTION}{cautions}{body}\n")
     return "\n".join(account)
+
+
+def _seen_from(target: Path, path: Path) -> str:
+    if not path.is_absolute():
+        path = Path(os.path.relpath(path.resolve(), target.resolve().parent))
+    return path.as_posix()
 
 
 def _decisions(columns: list[dict[str, str]]) -> dict[str, Any]:
@@ -96,10 +107,13 @@ def _column_account(columns: list[dict[str, str]]) -> list[str]:
     return account + [f"To check, {c['column']}: {c['caution']}" for c in columns if c["caution"]]
 
 
+def _printable(text: str) -> str:
+    # A control character in a column's name would end a comment, or make the file invalid.
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def _comment(text: str) -> str:
-    # A control character in a column's name would end the comment, or make the file invalid.
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.fill(printable, 98, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.fill(_printable(text), 98, initial_indent="# ", subsequent_indent="# ")
 
 
 def _lines(
@@ -128,7 +142,9 @@ def _lines(
 
 def _toml(value: Any) -> str:
     if isinstance(value, _Explained):
-        lines = (f"    {_toml(name)},  # {reason}\n" for name, reason in value.reasons.items())
+        lines = (
+            f"    {_toml(name)},  # {_printable(why)}\n" for name, why in value.reasons.items()
+        )
         return f"[\n{''.join(lines)}]"
     # JSON's strings, numbers, booleans and lists are TOML's too.
     return "..." if value is None else json.dumps(value, ensure_ascii=False)

@@ -16,6 +16,12 @@ _MOST_VARIABLES_DRAWN = 45
 _ROLES = {
     "outcome": "Outcome",
     "id": "Patient id",
+    "joined id": "Id of a joined table",
+    "probability": "Chance of being labelled",
+    "stratum": "Stratum",
+    "cluster": "Cluster",
+    "review": "Record of the draw",
+    "measured": "Variable of the extract",
     "left out": "Left out",
     "category": "Category",
     "indicator": "Yes or no",
@@ -64,8 +70,16 @@ class CohortReport:
         return self._show.finding(
             f"{cohort.source_label}: {counted(cohort.table.height, 'eligible patient')}, "
             f"{labeled:,} with a value of the outcome, {self._labels[cohort.outcome]}, and "
-            f"{unlabeled:,} without.",
+            f"{unlabeled:,} without.{self._events()}",
         )
+
+    def _events(self) -> str:
+        if not self._cohort.outcome_levels:
+            return ""
+        event, described = self._cohort.outcome_levels[1], self._described
+        rows = described[described["variable"] == self._cohort.outcome]
+        count = _count(rows.to_dict("records")[0], GROUPS[0])
+        return f" The event is “{event}”" + ("." if count == _WITHHELD else f": {count}.")
 
     def flow_chart(self) -> Exhibit:
         """Patients remaining after each criterion."""
@@ -79,7 +93,7 @@ class CohortReport:
         return self._show.figure("flow", cohort_plots.flow_chart(steps), caption, steps)
 
     def columns(self) -> Exhibit:
-        """What each column of a wide table was taken for, and why."""
+        """What each column of a wide or joined table was taken for, and why."""
         if self._columns is None:
             return self._show.note(
                 "Each variable was found by its codes, as the dictionary or the study gives them."
@@ -97,7 +111,7 @@ class CohortReport:
         shown = pd.DataFrame(lines, columns=["Column", "Taken for", "Why", "To check"])
         shown = shown.loc[:, (shown != "").any()]
         caption = (
-            "What each column of the file was taken for. Only biomarkers enter squares and "
+            "What each column was taken for. Only biomarkers enter squares and "
             "products. To overrule a decision, use drop under [cohort], or patient_id, "
             "categorical, linear or keep under [cohort.table]."
         )
@@ -170,7 +184,9 @@ class CohortReport:
         level, name = row["level"], with_unit(row["label"], row["unit"])
         line = {("", "Variable"): f"{name}: {level}" if level else name}
         for group, size in self._sizes.items():
-            if size:
+            if size and not (
+                level and row["variable"] == self._cohort.outcome and group != GROUPS[0]
+            ):
                 heading = f"{group.replace('_', ' the ').capitalize()} (n = {size:,})"
                 line[heading, "Patients (%)"] = _count(row, group)
                 line[heading, "Median [Q1, Q3]"] = _quartiles(row, group)

@@ -46,7 +46,14 @@ def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
             "label": variable.label,
             "unit": variable.unit,
         }
-        if variable.kind in ("biomarker", "linear"):
+        if variable.name == cohort.outcome and cohort.outcome_levels:
+            other, event = cohort.outcome_levels
+            order = [f"{event} (the event)", other]
+            is_event = values.drop_nulls().to_numpy() == cohort.event_value
+            levels = pd.Series(np.where(is_event, *order), dtype=object)
+            everyone = {GROUPS[0]: np.ones(len(levels), bool)}
+            rows += [names | row for row in _by_level(levels, everyone, limit, order)]
+        elif variable.kind in ("biomarker", "linear"):
             rows.append(names | _continuous(values.cast(float).to_numpy(), members, limit))
         elif variable.kind == "indicator":
             levels = pd.Series(values.cast(float).to_numpy()).map({1.0: "yes", 0.0: "no"})

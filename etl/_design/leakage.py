@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from etl._model.roles import SURROGATE_ADVICE
 from etl._model.wording import listing
 
 Floats = NDArray[np.float64]
 Finding = tuple[list[int], float]
 
 _DETERMINED_R2 = 0.9  # share of the outcome's variance
+_SEPARATED_AUC = 0.995
+_MIN_PER_LEVEL = 10  # by chance, 10 against 10 are separated once in 92,000 columns
 _MIN_ROWS = 30
 _MAX_ROWS = 20_000
 _MAX_PAIRED_COLUMNS = 1_000
@@ -28,8 +31,36 @@ def determination_warnings(
     """
     if len(y) > 1 and y.min() == y.max():
         return [f"Every patient with {outcome} has the same value, so there is nothing to explain."]
-    if len(y) < _MIN_ROWS or not names:
-        return []
+    separating = _separating(base, observed, y) if len(np.unique(y)) == 2 else {}
+    found = [([j], f"AUC = {auc:.3f}") for j, auc in separating.items()]
+    rest = [j for j in range(len(names)) if j not in separating]
+    if len(y) >= _MIN_ROWS and rest:
+        for columns, r2 in _determining(base[:, rest], observed[:, rest], y):
+            found.append(([rest[j] for j in columns], f"R² = {r2:.3f}"))
+    return [
+        f"{listing((names[j] for j in columns), 10)} "
+        f"{'nearly determines' if len(columns) == 1 else 'together nearly determine'} the outcome "
+        f"{outcome} ({measure}). A copy or a component of the outcome makes the other "
+        "associations meaningless: if this is one, name it in drop under [cohort], or "
+        f"{SURROGATE_ADVICE}."
+        for columns, measure in found
+    ]
+
+
+def _separating(base: Floats, observed: NDArray[np.bool_], y: Floats) -> dict[int, float]:
+    """Find the columns that a two-valued outcome is a threshold of. Their R² can be modest."""
+    found, is_high = {}, y == y.max()
+    for j in range(base.shape[1]):
+        low, high = np.sort(base[observed[:, j] & ~is_high, j]), base[observed[:, j] & is_high, j]
+        if min(len(low), len(high)) >= _MIN_PER_LEVEL:
+            below = np.searchsorted(low, high, "left") + np.searchsorted(low, high, "right")
+            auc = float(below.mean() / (2 * len(low)))
+            if max(auc, 1 - auc) >= _SEPARATED_AUC:
+                found[j] = max(auc, 1 - auc)
+    return found
+
+
+def _determining(base: Floats, observed: NDArray[np.bool_], y: Floats) -> list[Finding]:
     step = -(-len(y) // _MAX_ROWS)
     base, mask, y = base[::step], observed[::step].astype(float), y[::step]
     y = y - y.mean()
@@ -44,13 +75,7 @@ def determination_warnings(
     ) or _best_sum(base, y)
     if combination:
         findings.append((rest[combination[0]].tolist(), combination[1]))
-    return [
-        f"{listing((names[j] for j in columns), 10)} "
-        f"{'nearly determines' if len(columns) == 1 else 'together nearly determine'} the outcome "
-        f"{outcome} (R² = {r2:.3f}). A copy or a component of the outcome makes the other "
-        "associations meaningless: if this is one, name it in drop under [cohort]."
-        for columns, r2 in findings
-    ]
+    return findings
 
 
 def _ratio(top: Floats, bottom: Floats, usable: NDArray[np.bool_]) -> Floats:

@@ -19,7 +19,7 @@ _FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
 
 
 def check_tables(extract: Extract, findings: Findings) -> None:
-    tables = [opened.table for opened in extract._tables.values()]
+    tables = [opened.table for opened in extract._tables.values()] + list(extract._joined)
     findings.warnings += dict.fromkeys(text for table in tables for text in table.warnings())
     findings.notes += dict.fromkeys(text for table in tables for text in table.notes())
     lines = {role: opened.table.lines for role, opened in extract._tables.items()}

@@ -59,11 +59,19 @@ class Extract:
     _tables: dict[str, Opened] = field(default_factory=dict, repr=False)
     _absent: list[str] = field(default_factory=list, repr=False)
     _faults: list[str] = field(default_factory=list, repr=False)
+    _joined: tuple[Table, ...] = field(default=(), repr=False)
+    _no_outcome: str | None = field(default=None, repr=False)  # the one of _faults that says so
 
     def check(self) -> None:
         """Raise InputError if a table or column that a run needs is missing."""
-        if self._faults:
-            raise InputError("\n".join(self._faults))
+        self._check(require_outcome=True)
+
+    def _check(self, *, require_outcome: bool) -> None:
+        if faults := [f for f in self._faults if require_outcome or f != self._no_outcome]:
+            raise InputError("\n".join(faults))
+
+    def _joins(self, column: str) -> bool:
+        return any(table.find(column) is not None for table in self._joined)
 
     def _add(self, role: str, table: Table, columns: dict[str, int | None]) -> None:
         self._tables[role] = Opened(table, columns)

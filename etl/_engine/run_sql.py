@@ -12,12 +12,15 @@ from tqdm import tqdm
 from etl._engine import checks
 from etl._engine.schema import EVENTS, declared_columns, stays_schema
 from etl._engine.source import Job, Source
-from etl._engine.variables import items_frame, units_frame
+from etl._engine.variables import items_frame, required_outcome, units_frame
 from etl._engine.verdicts import Verdict
+from etl._engine.wide.assemble import completed
+from etl._engine.wide.ids import Key
+from etl._engine.wide.names import Names
 from etl._io.database import Database, first_line
 from etl._io.sql_files import has_sql, sql
-from etl._io.table import OnRead
-from etl._model.cohort import ATTRITION_SCHEMA, LAST_STEP, Cohort, attrition_steps
+from etl._io.table import OnRead, column_key
+from etl._model.cohort import ATTRITION_SCHEMA, Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.measured import Measured
 from etl._model.wording import listing
@@ -42,46 +45,66 @@ def cohort_from_events(
 ) -> Cohort:
     """Select the patients, and summarise their events in one pass over the large tables."""
     database, extract, settings, findings = job.database, job.extract, job.settings, job.findings
+    if not selected:
+        raise InputError(
+            "No code of the extract belongs to a variable. Set codes under "
+            "[cohort.variables.<name>] in a study file."
+        )
     _store_dictionary(database, source, selected)
     _load_small_tables(source, job, on_read)
     attrition = _select_patients(source, job)
     source.checks(job, selected)
     source.prepare_events(job, selected)
-    _require_outcome_rows(source, job, selected[0])
+    if required := required_outcome(job, selected):
+        _require_outcome_rows(source, job, required)
     summaries = _summarise(source, job, selected, on_read)
 
-    statics = [static for static in source.statics if static.name not in settings.drop]
+    dropped = set(settings.drop) - set(map(column_key, job.roles.surrogates))
+    statics = [static for static in source.statics if static.name not in dropped]
     patients = database.frame("SELECT * EXCLUDE (sequence) FROM patients ORDER BY position")
     table = patients.select("patient_id", *(pl.col(s.name).cast(pl.Float64) for s in statics))
     table = table.with_columns(_value_columns(summaries, selected, table.height))
     measured = [v.column(summary) for v in selected for summary in v.summaries]
-    outcome = measured[0].name
+    outcome = measured[0].name if selected[0].is_outcome else settings.outcome
     audit = checks.audit_values(summaries, selected, findings)
-    if table.get_column(outcome).null_count() == table.height:
-        raise checks.no_valid_outcome(selected[0], audit)
+    if required and not table.get_column(outcome).count():
+        raise checks.no_valid_outcome(required, audit)
     checks.check_coverage(source, table, patients["charting_system"], selected, findings)
-    checks.check_tables(extract, findings)
-    attrition.append((LAST_STEP, table.get_column(outcome).count()))
     if extract.synthetic:
         source = replace(
             source,
             label=f"Synthetic data in the layout of {source.label}",
             credit="Synthetic data made by ehrssl. It describes no real patient.",
         )
-    return Cohort(
+    draft = Cohort(
         table=table,
         outcome=outcome,
         attrition=pl.DataFrame(attrition, ATTRITION_SCHEMA, orient="row"),
         audit=audit,
         variables=statics + measured,
-        warnings=findings.warnings,
-        notes=[*source.notes, *findings.notes],
+        warnings=[],
+        notes=list(source.notes),
         source=source.name,
         source_label=source.label,
         credit=source.credit,
         synthetic=extract.synthetic,
         window=settings.window,
     )
+    names = Names(job, extract._joined, table.columns[1:], source.patient_id_names, outcome)
+    return completed(job, draft, names, _keys(source, job, patients))
+
+
+def _keys(source: Source, job: Job, patients: pl.DataFrame) -> list[Key]:
+    stays = job.database.frame("SELECT patient_id, stay_id FROM stays")
+    names = {
+        "patient_id": (*source.patient_id_names, "patient_id"),
+        "stay_id": source.stay_id_names,
+    }
+    return [
+        Key(called, patients[column].cast(pl.String), stays[column].cast(pl.String))
+        for column, called in names.items()
+        if called
+    ]
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from etl._io.open import open_table
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
 from etl._model.measured import Measured
+from etl._model.roles import Roles
 from etl._model.settings import ADULT_AGE, CohortSettings
 from etl._model.variable import AGE, EMERGENCY, MALE, Variable
 from etl._model.wording import listing
@@ -57,6 +58,12 @@ class Job:
     database: "Database"
     findings: Findings
     progress: bool
+    roles: Roles
+
+    @property
+    def needs_measured_outcome(self) -> bool:
+        """Whether the run must stop if the extract's own events hold no outcome."""
+        return self.roles.require_outcome and not self.extract._joins(self.settings.outcome)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +84,10 @@ class Source(ABC):
     subfolders: tuple[str, ...] = ()  # in lower case; their tables count as the folder's
     advice: str = ""  # how to give such an extract, for a user whose folder was not recognised
     tables: tuple[TableSpec, ...] = ()
+
+    # What its files call the ids that staging yields, by which a table may be joined.
+    patient_id_names: tuple[str, ...] = ()
+    stay_id_names: tuple[str, ...] = ()
 
     events_from: str | None = None  # another source, whose events_<role>.sql files serve this one
     statics: tuple[Variable, ...] = (AGE, MALE, EMERGENCY)
@@ -116,7 +127,7 @@ class Source(ABC):
 
     def describe_columns(self, job: Job) -> "pl.DataFrame | None":
         """Return what ``Cohort.columns`` would hold, even if the outcome is absent."""
-        return None
+        return self.build(job).columns if job.extract._joined else None
 
     def codes_of(self, name: str, entry: Entry) -> Iterable[str]:
         """Return the codes under which this source records a dictionary variable."""

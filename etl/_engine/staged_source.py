@@ -15,6 +15,6 @@ class StagedSource(Source):
         from etl._engine.run_sql import cohort_from_events, reading_progress
         from etl._engine.variables import select_variables
 
-        selected = select_variables(self, job.settings)
+        selected = select_variables(self, job)
         with reading_progress(self, job, passes=1) as on_read:
             return cohort_from_events(self, job, selected, on_read)

@@ -4,12 +4,15 @@ from collections.abc import Collection
 
 import polars as pl
 
-from etl._engine.source import Source
+from etl._engine.source import Job, Source
 from etl._io.numbers import numbers_among
+from etl._io.table import column_key
 from etl._model.dictionary import Entry, Rule, load_dictionary
 from etl._model.errors import InputError
 from etl._model.measured import Measured
-from etl._model.settings import LARGEST_VALUE, CohortSettings, VariableSettings
+from etl._model.roles import SURROGATE_ADVICE
+from etl._model.settings import LARGEST_VALUE, VariableSettings
+from etl._model.variable import without_summary
 from etl._model.wording import suggestion
 
 # Values stored in single precision, such as an FiO2 of 0.20999999, are still on their limit.
@@ -17,20 +20,27 @@ _TOLERANCE = 1e-7
 
 
 def select_variables(
-    source: Source, settings: CohortSettings, codes_seen: Collection[str] | None = None
+    source: Source, job: Job, codes_seen: Collection[str] | None = None
 ) -> list[Measured]:
-    """Return the outcome, then the predictors.
+    """Return the outcome, unless it comes from elsewhere, then the predictors.
 
     Where the extract's codes are known beforehand, as ``codes_seen``, a dictionary variable is used
     if it occurs.
     """
-    dictionary = load_dictionary().variables
-    names = [*dictionary, *(name for name in settings.variables if name not in dictionary)]
-    outcome = _outcome_name(settings.outcome, names)
+    dictionary, settings, is_joined = load_dictionary().variables, job.settings, job.extract._joins
+    names = [*dictionary]
+    names += [
+        name
+        for name, changes in settings.variables.items()
+        if name not in dictionary and (changes.codes or not _is_of_a_table(job, name))
+    ]
+    outcome = _outcome_name(source, job, names)
+    known = names + [static.name for static in source.statics]
     _check_known("add", settings.add, names)
-    _check_known("drop", settings.drop, names + [static.name for static in source.statics])
+    _check_known("drop", [name for name in settings.drop if not is_joined(name)], known)
     if outcome in settings.drop:
         raise InputError(f"drop under [cohort] names the outcome, '{outcome}'. Remove it there.")
+    surrogates = _measured_surrogates(source, job, known)
 
     claimed = {code_key(code) for v in settings.variables.values() for code in v.codes or ()}
     selected = []
@@ -42,17 +52,24 @@ def select_variables(
             codes = [code for code in usual if code not in claimed]
         else:
             codes = [code_key(code) for code in changes.codes]
-        asked = name == outcome or name in settings.add or name in settings.variables
-        if name in settings.drop or not (asked or _is_usual(source, entry, codes, codes_seen)):
+        is_changed = name in settings.variables and (changes.codes or not _is_of_a_table(job, name))
+        asked = name in (outcome, *settings.add, *surrogates) or is_changed
+        is_dropped = name in settings.drop and name not in surrogates
+        if is_dropped or not (asked or _is_usual(source, entry, codes, codes_seen)):
             continue
         _check_codes(source, name, codes, changes)
         summaries = changes.summaries or settings.summaries or source.summaries.get(name, ("mean",))
         if name == outcome:
             summaries = changes.summaries or ("mean",)
         distinct = tuple(dict.fromkeys(codes)), tuple(dict.fromkeys(summaries))
-        selected.append(Measured(name, entry, *distinct, changes.missing_values))
-    _check_selection(source, selected)
+        selected.append(Measured(name, entry, *distinct, changes.missing_values, name == outcome))
+    _check_selection(source, selected, surrogates)
     return selected
+
+
+def required_outcome(job: Job, selected: list[Measured]) -> Measured | None:
+    """Return the outcome, if the run cannot go on without its events."""
+    return next((v for v in selected if v.is_outcome and job.needs_measured_outcome), None)
 
 
 def code_key(code: str) -> str:
@@ -111,18 +128,53 @@ def units_frame(selected: list[Measured]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row").with_row_index("priority")
 
 
-def _outcome_name(outcome: str, names: list[str]) -> str:
-    if outcome in names:
-        return outcome
-    if outcome.strip().lower() in names:
-        return outcome.strip().lower()
-    raise InputError(
-        f"The outcome '{outcome}' is not in the variable dictionary.{suggestion(outcome, names)} "
-        "A new variable needs its codes under [cohort.variables.<name>] in a study file."
-    )
+def _is_of_a_table(job: Job, name: str) -> bool:
+    """Say whether a name is a joined column's, or that of an outcome that is still to be joined."""
+    is_awaited = not job.roles.require_outcome and name == job.settings.outcome
+    return is_awaited or job.extract._joins(name)
 
 
-def _check_known(key: str, asked: tuple[str, ...], names: list[str]) -> None:
+def _outcome_name(source: Source, job: Job, names: list[str]) -> str | None:
+    outcome = job.settings.outcome
+    name = next((name for name in (outcome, outcome.strip().lower()) if name in names), None)
+    if job.needs_measured_outcome and name is None:
+        joined = [column for table in job.extract._joined for column in table.columns]
+        raise InputError(
+            f"The outcome '{outcome}' is not in the variable dictionary"
+            f"{' or a joined table' * bool(joined)}.{suggestion(outcome, names + joined)} "
+            "A new variable needs its codes under [cohort.variables.<name>] in a study file, or "
+            "a table that holds it, given with --join."
+        )
+    if name is None or job.needs_measured_outcome:
+        return name
+    entry, changes = load_dictionary().variables.get(name), job.settings.variables.get(name)
+    has_codes = (changes and changes.codes) or (entry and list(source.codes_of(name, entry)))
+    return name if has_codes else None
+
+
+def _measured_surrogates(source: Source, job: Job, known: list[str]) -> set[str]:
+    """Return the variables that are surrogates, and refuse a misspelt role before any reading."""
+    by_key = {column_key(name): name for name in known}
+    ids = ["patient_id", *source.patient_id_names]
+    roles = [("surrogates", name) for name in job.roles.surrogates]
+    surrogates = set()
+    for role, name in [*roles, *job.roles.design.items()]:
+        key = column_key(name)
+        variable = by_key.get(key) or by_key.get(without_summary(key))
+        if job.extract._joins(name) or key in map(column_key, ids):
+            continue
+        if variable is None:
+            joined = [column for table in job.extract._joined for column in table.columns]
+            raise InputError(
+                f"{role} under [roles] names '{name}', which is neither a variable nor a column "
+                f"of a joined table.{suggestion(name, [*known, *joined, *ids])}"
+            )
+        if role == "surrogates":
+            surrogates.add(variable)
+    return surrogates
+
+
+def _check_known(key: str, asked: Collection[str], names: list[str]) -> None:
     for name in asked:
         if name not in names:
             raise InputError(
@@ -184,24 +236,31 @@ def _check_codes(source: Source, name: str, codes: list[str], changes: VariableS
             )
 
 
-def _check_selection(source: Source, selected: list[Measured]) -> None:
-    outcome = selected[0]
+def _check_outcome(
+    source: Source, outcome: Measured, others: list[Measured], surrogates: set[str]
+) -> None:
     if len(outcome.summaries) > 1:
         raise InputError(
             f"summaries under [cohort.variables.{outcome.name}] must hold one summary, because "
             "this variable is the outcome."
         )
-    owners: dict[str, str] = {}
-    columns = ["patient_id", *(static.name for static in source.statics)]
     leaks = set(map(code_key, source.leak_codes_of(outcome.entry)))
-    for variable in selected:
-        if variable is not outcome and (
-            outcome.entry.is_leak(variable.name) or leaks.intersection(variable.codes)
-        ):
+    for variable in others:
+        is_leak = outcome.entry.is_leak(variable.name) or leaks.intersection(variable.codes)
+        if is_leak and variable.name not in surrogates:
             raise InputError(
                 f"[cohort.variables.{variable.name}] is a copy or a component of the outcome "
-                f"{outcome.name}, so it cannot be a predictor. Remove it from the study file."
+                f"{outcome.name}, so it cannot be a predictor. Remove it from the study file, or "
+                f"name it {SURROGATE_ADVICE}."
             )
+
+
+def _check_selection(source: Source, selected: list[Measured], surrogates: set[str]) -> None:
+    if selected and selected[0].is_outcome:
+        _check_outcome(source, selected[0], selected[1:], surrogates)
+    owners: dict[str, str] = {}
+    columns = ["patient_id", *(static.name for static in source.statics)]
+    for variable in selected:
         for code in variable.codes:
             if owners.setdefault(code, variable.name) != variable.name:
                 raise InputError(

@@ -65,13 +65,20 @@ def _binary_sheets(path: Path, reading: ReadingSettings) -> dict[str, Sheet]:
 def _only_sheet(path: Path, sheets: dict[str, list[list[Any]]], wanted: str | None) -> str:
     filled = [name for name, rows in sheets.items() if rows] or list(sheets)[:1]
     if len(filled) > 1 and wanted:
-        filled = [name for name in filled if _heads_numbers(sheets[name], wanted)] or filled
+        headed = [name for name in filled if _has_heading(sheets[name], wanted)]
+        filled = [n for n in filled if _heads_numbers(sheets[n], wanted)] or headed or filled
     if len(filled) > 1:
         raise InputError(
             f"{path.name} has several sheets: {listing(filled)}. Choose one with sheet under "
             "[cohort.reading] in a study file."
         )
     return filled[0]
+
+
+def _has_heading(rows: list[list[Any]], wanted: str) -> bool:
+    """For an outcome that is words or still empty, look in the first row of several cells."""
+    header = next((row for row in rows if sum(cell != "" for cell in row) > 1), [])
+    return column_key(wanted) in (column_key(str(cell)) for cell in header)
 
 
 def _heads_numbers(rows: list[list[Any]], wanted: str) -> bool:

@@ -1,7 +1,8 @@
 """The cohort: a row per eligible patient, with the record of how it was made."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -59,8 +60,14 @@ class Cohort:
     window : str or None
         The setting ``window``, or None for a wide table. ``window_label`` has it in words.
     columns : polars.DataFrame or None
-        For a wide table, each ``column`` of the file with its ``role`` ("outcome", "id", "left
-        out" or a variable's kind), the ``reason`` and any ``caution``.
+        Each ``column`` of a wide or joined table with its ``role`` ("outcome", "id", "left out", a
+        variable's kind and so on), the ``reason`` and any ``caution``.
+    outcome_levels : tuple of str, or None
+        For an outcome with two values, the other level and then the event.
+    event_value : float or None
+        The number that stands for the event in ``table``.
+    design_columns : dict
+        The column of ``table`` for each of "probability", "stratum" and "cluster" that was named.
 
     Examples
     --------
@@ -86,6 +93,13 @@ class Cohort:
     synthetic: bool
     window: str | None
     columns: pl.DataFrame | None = None
+    outcome_levels: tuple[str, str] | None = None
+    event_value: float | None = None
+    design_columns: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A field with a factory has no default on the class for an earlier release's pickle.
+        vars(self).update({"design_columns": {}} | state)
 
     @property
     def window_label(self) -> str | None:
@@ -98,7 +112,7 @@ class Cohort:
     def save(self, directory: str | Path) -> None:
         """Write cohort.parquet, which holds patients' rows, attrition.csv and cohort.json."""
         directory = Path(directory)
-        metadata = {field.name: getattr(self, field.name) for field in fields(self)}
+        metadata = {each.name: getattr(self, each.name) for each in fields(self)}
         del metadata["table"]
         metadata["attrition"] = self.attrition.rows()
         metadata["audit"] = self.audit.rows()
@@ -122,6 +136,8 @@ class Cohort:
         saved["variables"] = [Variable(**variable) for variable in saved["variables"]]
         if saved.get("columns"):
             saved["columns"] = pl.DataFrame(saved["columns"], COLUMNS_SCHEMA, orient="row")
+        if saved.get("outcome_levels"):
+            saved["outcome_levels"] = tuple(saved["outcome_levels"])
         if version == 1:
             saved["variables"] = _with_measures(saved["variables"], saved["window"] is not None)
         with (directory / "cohort.parquet").open("rb") as file:

@@ -21,6 +21,7 @@ class Measured:
     codes: tuple[str, ...]
     summaries: tuple[str, ...]
     missing_values: tuple[str, ...] = ()
+    is_outcome: bool = False
 
     @property
     def parts(self) -> tuple[str, ...]:

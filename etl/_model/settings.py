@@ -1,6 +1,7 @@
 """The ``[cohort]`` and ``[design]`` tables of a study file."""
 
 import codecs
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -14,6 +15,14 @@ ADULT_AGE = 16
 
 def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) in (int, float) else value
+
+
+def _level_as_text(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else _number_as_text(value)
+
+
+def _one_or_many(value: Any) -> Any:
+    return (value,) if isinstance(value, str | Path) else value
 
 
 def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
@@ -158,7 +167,7 @@ class LongSettings(_Settings):
 
 
 class TableSettings(_Settings):
-    """One wide table with a row per patient."""
+    """The columns of a wide table, and of joined tables."""
 
     patient_id: str | None = Field(None, description="The column that identifies the patient.")
     categorical: tuple[str, ...] = Field(
@@ -182,7 +191,12 @@ class CohortSettings(_Settings):
     Parameters
     ----------
     outcome : str, default "albumin"
-        A dictionary variable, or a column of a wide table.
+        A dictionary variable, or a column of a wide or joined table.
+    event : str, optional
+        The level of a two-valued outcome that counts as the event. If unset, yes, true or the
+        larger number; of other names, the rarer.
+    join : path or sequence of paths
+        Tables with a row per patient, joined by the patient's id.
     source : str, optional
         The kind of extract. Detected if unset.
     window : {"stay", "first_24h", "last_24h"}, default "stay"
@@ -215,7 +229,13 @@ class CohortSettings(_Settings):
     """
 
     outcome: str = Field(
-        "albumin", description="A dictionary variable, or a column of a wide table."
+        "albumin", description="A dictionary variable, or a column of a wide or joined table."
+    )
+    event: Annotated[str, BeforeValidator(_level_as_text)] | None = Field(
+        None, description="The level of a two-valued outcome that counts as the event."
+    )
+    join: Annotated[tuple[Path, ...], BeforeValidator(_one_or_many)] = Field(
+        (), description="Tables with a row per patient, such as reviewed charts, joined by id."
     )
     source: SourceName | None = Field(None, description="The kind of extract. Detected if unset.")
     window: Literal["stay", "first_24h", "last_24h"] = Field(
@@ -245,7 +265,9 @@ class CohortSettings(_Settings):
     )
     reading: ReadingSettings = Field(ReadingSettings(), description="How files are read.")
     long: LongSettings = Field(LongSettings(), description="The columns of the long format.")
-    table: TableSettings = Field(TableSettings(), description="The columns of a wide table.")
+    table: TableSettings = Field(
+        TableSettings(), description="The columns of a wide or joined table."
+    )
 
 
 class DesignSettings(_Settings):

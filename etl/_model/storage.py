@@ -10,7 +10,7 @@ from typing import Any
 from etl._model.errors import InputError
 
 # Version 2 added Variable.measure and Term.variables, which are derived when version 1 is loaded,
-# and Cohort.columns.
+# and the fields of Cohort that have defaults.
 FORMAT_VERSION = 2
 
 

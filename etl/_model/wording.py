@@ -1,5 +1,6 @@
 """The wording that messages share."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher, get_close_matches
@@ -42,6 +43,11 @@ def listing(names: Iterable[str], limit: int | None = None) -> str:
     if limit is None or len(names) <= limit:
         return ", ".join(names)
     return f"{', '.join(names[:limit])} and {len(names) - limit:,} more"
+
+
+def quoted_setting(value: str | list[str]) -> str:
+    """Write text or a list of texts as a study file does, ready to paste."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def counted(number: int, noun: str) -> str:

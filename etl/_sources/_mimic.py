@@ -35,6 +35,7 @@ class Mimic(StagedSource):
     evidence: Evidence = Evidence.COLUMNS
     subfolders: tuple[str, ...] = ("hosp", "icu", "core")
     vocabulary: str | None = VOCABULARY
+    patient_id_names: tuple[str, ...] = ("subject_id",)
     code_column: str | None = "itemid"
 
     def detect(self, location: Location) -> bool:

@@ -38,6 +38,8 @@ SOURCE = Eicu(
     label="eICU",
     credit="eICU Collaborative Research Database (Johnson et al.), from PhysioNet.",
     evidence=Evidence.TABLE_NAMES,
+    patient_id_names=("uniquepid",),
+    stay_id_names=("patientunitstayid",),
     tables=(
         TableSpec(
             "patient",

@@ -8,6 +8,7 @@ SOURCE = Mimic(
     label="MIMIC-III",
     credit="MIMIC-III Clinical Database (Johnson, Pollard and Mark), from PhysioNet.",
     version=3,
+    stay_id_names=("icustay_id",),
     tables=(
         TableSpec("patients", "subject_id gender dob", loaded=True),
         ADMISSIONS,

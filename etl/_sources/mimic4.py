@@ -18,6 +18,7 @@ SOURCE = Mimic4(
     label="MIMIC-IV",
     credit="MIMIC-IV Clinical Database (Johnson et al.), from PhysioNet.",
     version=4,
+    stay_id_names=("stay_id",),
     tables=(
         TableSpec("patients", "subject_id gender anchor_age anchor_year", loaded=True),
         ADMISSIONS,

@@ -45,6 +45,7 @@ SOURCE = Challenge2012(
         "stay": "the first 48 hours of the stay",
         "last_24h": "hours 24 to 48 of the stay",
     },
+    patient_id_names=("RecordID",),
     uses_optional=True,
     statics=(AGE, MALE, SURGICAL_ICU),
     min_age=None,

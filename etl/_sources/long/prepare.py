@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from etl._engine.extract import Opened
 from etl._engine.source import Job, Source
-from etl._engine.variables import code_key, select_variables
+from etl._engine.variables import code_key, required_outcome, select_variables
 from etl._io.database import Database
 from etl._io.numbers import declare_missing_values, read_cells
 from etl._io.sql_files import sql
@@ -40,7 +40,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     database, settings, findings = job.database, job.settings, job.findings
     stays, events = job.extract._tables["stays"], job.extract._tables["events"]
     source = _limited_to_columns(source, stays, findings)
-    select_variables(source, settings, ())  # Mistakes in the settings are named before any reading.
+    select_variables(source, job, ())  # Mistakes in the settings are named before any reading.
     if events.has("stay_id") and not stays.has("stay_id"):
         raise InputError(
             f"{events.table.name} identifies stays, not patients, so {stays.table.name} must too. "
@@ -67,8 +67,8 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     read_times(database, {"stay": stays, "event": events}, settings, findings)
 
     rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
-    selected = select_variables(source, settings, rows_by_code)
-    _report_codes(database, rows_by_code, selected, settings, findings)
+    selected = select_variables(source, job, rows_by_code)
+    _report_codes(job, rows_by_code, selected)
     store_values(
         database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
     )
@@ -94,6 +94,8 @@ def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> So
     steps = {"old_enough": has_age, "survived": has_death}
     return replace(
         source,
+        patient_id_names=(stays.header("patient_id"),),
+        stay_id_names=(stays.header("stay_id"),) if stays.has("stay_id") else (),
         statics=tuple(static for static, present in statics.items() if present),
         unsupported=frozenset(step for step, present in steps.items() if not present),
     )
@@ -134,17 +136,12 @@ def _learn_age_spelling(database: Database, stays: Opened, settings: CohortSetti
         )
 
 
-def _report_codes(
-    database: Database,
-    rows_by_code: dict[str, int],
-    selected: list[Measured],
-    settings: CohortSettings,
-    findings: Findings,
-) -> None:
-    outcome = selected[0]
+def _report_codes(job: Job, rows_by_code: dict[str, int], selected: list[Measured]) -> None:
+    database, settings, findings = job.database, job.settings, job.findings
+    outcome = required_outcome(job, selected)
     used = {code for variable in selected for code in variable.codes}
     unused = sorted(rows_by_code.keys() - used, key=lambda code: (-rows_by_code[code], code))
-    if not any(code in rows_by_code for code in outcome.codes):
+    if outcome and not any(code in rows_by_code for code in outcome.codes):
         raise InputError(
             f"The outcome {outcome.name} has no values: no row has the code "
             f"{' or '.join(outcome.codes)}. Set codes under [cohort.variables.{outcome.name}] in a "

@@ -8,7 +8,7 @@ from etl._engine.source import Evidence, Job, Source
 from etl._io.open import SUFFIXES, open_table
 from etl._io.table import split_name
 from etl._model.errors import InputError
-from etl._model.wording import counted, listing
+from etl._model.wording import counted, listing, suggestion
 
 if TYPE_CHECKING:
     import polars as pl
@@ -29,26 +29,28 @@ class Wide(Source):
             )
         table = open_table(path, settings.reading, wanted=settings.outcome)
         extract.found.append(f"{table.name}: {counted(len(table.columns), 'column')}")
-        outcome = None
-        try:
-            outcome = table.require(
-                settings.outcome,
-                f"Name the outcome with --outcome; the columns are {listing(table.columns, 12)}.",
-            )
+        extract._add("table", table, {})
+        if (outcome := table.find(settings.outcome)) is not None:
             extract.found.append(f"the outcome, {table.columns[outcome]}")
-        except InputError as error:
-            extract._fault(str(error))
-        extract._add("table", table, {"outcome": outcome})
+        elif not extract._joins(settings.outcome):
+            tables = [table, *extract._joined]
+            columns = list(dict.fromkeys(column for each in tables for column in each.columns))
+            extract._no_outcome = (
+                f"{listing(each.name for each in tables)} {'have' if extract._joined else 'has'} "
+                f"no column '{settings.outcome}'.{suggestion(settings.outcome, columns)} Name the "
+                f"outcome with --outcome; the columns are {listing(columns, 12)}."
+            )
+            extract._fault(extract._no_outcome)
 
     def build(self, job: Job) -> "Cohort":
         from etl._sources.table.build import cohort_from_table
 
         return cohort_from_table(self, job)
 
-    def describe_columns(self, job: Job) -> "pl.DataFrame":
-        from etl._sources.table.build import typed_table
+    def describe_columns(self, job: Job) -> "pl.DataFrame | None":
+        from etl._sources.table.build import cohort_from_table
 
-        return typed_table(job).columns
+        return cohort_from_table(self, job, checks_rows=False).columns
 
 
 SOURCE = Wide(

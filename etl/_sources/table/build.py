@@ -2,52 +2,49 @@
 
 import polars as pl
 
-from etl._engine import checks
 from etl._engine.source import Job, Source
-from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, LAST_STEP, Cohort, attrition_steps
+from etl._engine.wide import column_types
+from etl._engine.wide.assemble import completed
+from etl._engine.wide.cells import Column, whole_numbers_if_exact
+from etl._engine.wide.ids import Key
+from etl._engine.wide.names import Names
+from etl._engine.wide.rows import is_redcap_marker
+from etl._engine.wide.sheet import Sheet, read_sheet
+from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.settings import CohortSettings
-from etl._model.variable import with_shared_measures
-from etl._model.wording import listing
-from etl._sources.table.roles import TypedTable, read_typed_table
+from etl._model.wording import listing, quoted_setting
 
 
-def typed_table(job: Job) -> TypedTable:
-    opened = job.extract._tables["table"]
+def cohort_from_table(source: Source, job: Job, *, checks_rows: bool = True) -> Cohort:
     _check_settings(job.settings)
-    outcome = opened.header("outcome") if opened.has("outcome") else None
-    return read_typed_table(job.database, opened.table, job.settings, job.findings, outcome)
-
-
-def cohort_from_table(source: Source, job: Job) -> Cohort:
-    opened, findings = job.extract._tables["table"], job.findings
-    outcome, typed = opened.header("outcome"), typed_table(job)
-    table = pl.DataFrame([_ids(typed, opened.table.name, findings), *typed.values])
-    labeled = table.get_column(outcome).count()
-    if not labeled:
-        raise InputError(
-            f"The outcome {outcome} has no values in {opened.table.name}. Name another column with "
-            "--outcome."
-        )
-    checks.check_tables(job.extract, findings)
+    table = job.extract._tables["table"].table
+    names = Names(job, [table, *job.extract._joined])
+    sheet = read_sheet(job, table, names, lambda columns: _id_column(job, names, columns))
+    keys = _keys(sheet)
     steps = list(attrition_steps(job.settings).values())[1:]
-    attrition = [("All rows", table.height), *((s, None) for s in steps), (LAST_STEP, labeled)]
-    return Cohort(
-        table=table,
-        outcome=outcome,
+    attrition = [("All rows", sheet.height), *((step, None) for step in steps)]
+    draft = Cohort(
+        table=whole_numbers_if_exact(keys[0].ids).to_frame("patient_id"),
+        outcome=names.outcome,
         attrition=pl.DataFrame(attrition, ATTRITION_SCHEMA, orient="row"),
-        audit=pl.DataFrame(typed.audit, AUDIT_SCHEMA, orient="row"),
-        variables=with_shared_measures(typed.variables),
-        warnings=findings.warnings,
-        notes=findings.notes,
+        audit=pl.DataFrame(schema=AUDIT_SCHEMA),
+        variables=[],
+        warnings=[],
+        notes=[],
         source=source.name,
         source_label=source.label,
         credit=source.credit,
         synthetic=False,
         window=None,
-        columns=typed.columns,
     )
+    cohort = completed(job, draft, names, keys, sheet)
+    if checks_rows and sheet.id is not None:
+        _check_repeated_ids(cohort, sheet.id)
+    elif checks_rows:
+        _check_repeated_rows(cohort, job.findings)
+    return cohort
 
 
 def _check_settings(settings: CohortSettings) -> None:
@@ -66,24 +63,62 @@ def _check_settings(settings: CohortSettings) -> None:
             )
 
 
-def _ids(typed: TypedTable, file: str, findings: Findings) -> pl.Series:
-    if any(series.name == "patient_id" for series in typed.values):
-        raise InputError("The name patient_id is kept for the id. Rename that column.")
-    if typed.ids is None:
-        frame = pl.DataFrame([series.alias(f"c{i}") for i, series in enumerate(typed.values)])
-        repeats = frame.height - frame.unique().height
-        if repeats and frame.width > 5:
-            findings.warnings.append(
-                f"The table has no id column, and repeats {findings.small.counted(repeats, 'row')} "
-                "exactly. Check that each patient is in it once."
-            )
-        return pl.Series("patient_id", range(1, frame.height + 1))
-    ids = typed.ids.alias("patient_id")
-    repeated = typed.rows.filter(ids.is_duplicated() & ids.is_not_null())
-    if repeated.len():
-        raise InputError(
-            f"{file} has repeated patient ids: column {typed.ids.name}, data rows "
-            f"{listing(map(str, repeated), 6)}. The table needs one row per patient: keep each "
-            "patient's first stay, or name the id with patient_id under [cohort.table]."
+def _id_column(job: Job, names: Names, columns: list[Column]) -> Column | None:
+    if named := job.settings.table.patient_id:
+        table = job.extract._tables["table"].table
+        position = table.require(named, "Mend patient_id under [cohort.table].")
+        return next(column for column in columns if column.position == position)
+    # REDCap puts the record's id first, whatever it is called, and its own columns next.
+    if len(columns) > 1 and is_redcap_marker(columns[1].name):
+        return columns[0]
+    others = (names.outcome, *names.keep, *names.categorical, *names.surrogates)
+    ranks = {
+        column: rank
+        for column in columns
+        if column.name not in others
+        and (rank := column_types.id_rank(column, column is columns[0])) is not None
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _keys(sheet: Sheet) -> list[Key]:
+    """Return the patient's id, then the table's other ids, which a joined table may use."""
+    if sheet.id is None:
+        rows = pl.int_range(1, sheet.height + 1, eager=True).cast(pl.String)
+        return [Key(("patient_id",), rows, rows, is_row_number=True)]
+    return [Key((sheet.id.name, "patient_id"), sheet.id.ids, sheet.id.ids)] + [
+        Key((column.name,), column.ids, column.ids)
+        for column in sheet.columns
+        if column is not sheet.id and column_types.id_rank(column, False) is not None
+    ]
+
+
+def _check_repeated_rows(cohort: Cohort, findings: Findings) -> None:
+    values = cohort.table.drop("patient_id")
+    repeats = values.height - values.n_unique()
+    if repeats and values.width > 5:
+        findings.warnings.append(
+            f"The table has no id column, and repeats {findings.small.counted(repeats, 'row')} "
+            "exactly. Check that each patient is in it once."
         )
-    return ids.cast(pl.Int64) if ids.str.contains(r"^(0|[1-9]\d{0,17})$").all() else ids
+
+
+def _check_repeated_ids(cohort: Cohort, ids: Column) -> None:
+    cluster = cohort.design_columns.get("cluster")
+    rows = pl.DataFrame({"id": ids.ids, "row": ids.cells["row"]})
+    # Without clusters, no two rows may share an id.
+    rows = rows.with_columns(group=cohort.table.get_column(cluster) if cluster else "row")
+    faulty = rows.drop_nulls("id").filter(pl.col("group").n_unique().over("id") > 1)["row"]
+    where = f"column {ids.name}, data rows {listing(map(str, faulty), 6)}"
+    if faulty.len() and cluster:
+        raise InputError(
+            f"{ids.file} has patients in more than one cluster of {cluster}: {where}. All the "
+            "rows of a patient must lie in one cluster: mend them, or name the patient's id as "
+            "cluster under [roles]."
+        )
+    if faulty.len():
+        raise InputError(
+            f"{ids.file} has repeated patient ids: {where}. The table needs one row per patient: "
+            "keep each patient's first stay, or name the id with patient_id under [cohort.table]. "
+            f"To keep all the rows, set cluster = {quoted_setting(ids.name)} under [roles]."
+        )

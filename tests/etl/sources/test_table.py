@@ -146,7 +146,7 @@ def test_a_row_of_totals_is_no_patient(frame, wide):
     [
         ({}, {"outcome": "albumen"}, "no column 'albumen'. Did you mean 'albumin'"),
         ({"albumin": None}, {}, "albumin has no values"),
-        ({"albumin": "low"}, {}, "column albumin: 'low'"),
+        ({"albumin": "low"}, {}, "albumin is 'low' wherever it is known"),
         ({}, {"window": "first_24h"}, "window under .* cannot apply"),
         ({}, {"drop": ["lipids"]}, "Did you mean 'lipid'"),
     ],

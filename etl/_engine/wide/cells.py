@@ -1,6 +1,5 @@
 """Reads a wide table's cells, and tells its columns of numbers from its columns of text."""
 
-import json
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,27 +20,46 @@ from etl._io.numbers import (
 from etl._io.table import Declared, Table
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
+from etl._model.wording import quoted_setting
 
 _BATCH_CELLS = 1_000_000
 # Most cells are numbers that can be read only one way, and need not go through SQL.
 _PLAIN = r"(?-u)^-?(0|[1-9]\d*|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))([eE][+-]?\d+)?$"
 _WITH_UNIT = r"^([<>]?-?[\d.,]*\d) ?([\pL°][\pL/^\d²]*)$"
 _FEWEST_DISTINCT = 5  # so many different numbers are hardly the names of categories
+_GAPS = [word for word in NO_NUMBER if word not in ("none", "nil")]  # those two can be answers
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``cells`` has the columns of sql/spelling/cells.sql, and each cell's ``row`` in the file."""
+    """``cells`` has the columns of sql/spelling/cells.sql, and each cell's ``row`` in the file.
+
+    Cells that were merged from several files also have their ``file``.
+    """
 
     name: str
+    file: str
     position: int
     cells: pl.DataFrame
     declared: Declared
     unit: str = ""  # if the file gives it, in a row of units or after every number
+    doubt: str | None = None  # why its numbers cannot be read, should they be needed
+    conflict: str | None = None  # where its files disagree, should it be used
+    varies: bool = False  # within a record of a REDCap export
 
     @property
     def text(self) -> pl.Series:
         return self.cells["text"]
+
+    @property
+    def ids(self) -> pl.Series:
+        """The cells as ids, which a tool that met an empty cell may have written as 17.0."""
+        return self.text.str.replace(r"^(-?\d+)[.,]0+$", "$1").alias(self.name)
+
+    @cached_property
+    def is_known(self) -> pl.Series:
+        """Whether each cell is neither empty nor a word such as unknown."""
+        return ~self.text.str.to_lowercase().is_in(_GAPS).fill_null(True)
 
     @cached_property
     def is_stray(self) -> pl.Series:
@@ -68,6 +86,35 @@ class Column:
             is_mostly_gaps and not strays.str.contains(r"\d").any()
         )
 
+    def numbers(self) -> pl.Series:
+        """Read the cells as numbers, or name the first that is none."""
+        strays = self.cells.filter(self.is_stray)
+        if strays.height:
+            first = strays.row(0, named=True)
+            where = f"{first.get('file', self.file)}, column {self.name}: '{first['text']}'"
+            if not self.cells["mark"].count():
+                raise InputError(
+                    f"{where} is not a number, and nor is any other cell. A probability, or a "
+                    "column with a range or in linear, must hold numbers."
+                )
+            words = strays["text"].unique(maintain_order=True).head(5).to_list()
+            raise InputError(
+                f"{where} in data row {first['row']} is not a number. Mend the cell or, if it "
+                f"stands for missing, set missing_values = {quoted_setting(words)} under "
+                f"{variable_table(self.name)} in a study file. A predictor that holds categories "
+                "belongs in categorical under [cohort.table]."
+            )
+        if self.doubt:
+            raise InputError(self.doubt)
+        return self.cells["with_point"].alias(self.name)
+
+    def probabilities(self) -> pl.Series:
+        """Read numbers that cannot be in the thousands, so that any mark is the decimal one."""
+        replace(self, doubt=None).numbers()
+        text = self.text.str.replace(",", ".", literal=True).str.strip_chars_end("% ")
+        values = text.cast(pl.Float64, strict=False).fill_null(self.cells["with_point"])
+        return values.zip_with(~self.text.str.ends_with("%"), values / 100).alias(self.name)
+
     def rows(self, keep: pl.Series) -> "Column":
         return replace(self, cells=self.cells.filter(keep))
 
@@ -91,15 +138,15 @@ class WideTable:
         database: Database,
         table: Table,
         reading: ReadingSettings,
-        as_numbers: Collection[int] = (),
+        as_numbers: Collection[int | None] = (),
     ) -> None:
         self._table, self._reading = table, reading
         declare_missing_values(database, reading)
         with table.scan(database) as relation:
             stored = database.frame(f"SELECT * FROM {relation}").get_columns()
         declared = [table.declared.get(position, Declared()) for position in range(len(stored))]
-        for position in as_numbers:
-            if (numbers := declared[position].numbers) is not None:
+        for position in range(len(stored)):
+            if position in as_numbers and (numbers := declared[position].numbers) is not None:
                 stored[position] = numbers
                 declared[position] = declared[position]._replace(is_labelled=False)
         extra = [text.strip() for text in reading.missing_values]
@@ -118,9 +165,8 @@ class WideTable:
             cells = _cells(database, pl.concat(map(_as_text, batch), rechunk=True), extra)
             for position, series in enumerate(batch, start):
                 own = _typed(cells.slice((position - start) * rows, rows), series.dtype)
-                column = Column(
-                    table.columns[position], position, own.with_columns(*added), declared[position]
-                )
+                name, own = table.columns[position], own.with_columns(*added)
+                column = Column(name, table.name, position, own, declared[position])
                 self.columns.append(_without_unit(database, column))
         self._marks = {
             mark
@@ -129,26 +175,18 @@ class WideTable:
             for mark in marks_shown(column.cells)
         }
 
-    def numbers(self, column: Column) -> pl.Series:
-        """Read a column as numbers, or name the first cell that is none."""
-        strays = column.cells.filter(column.is_stray)
-        if strays.height and not column.cells["mark"].count():
-            raise InputError(
-                f"{self._table.name}, column {column.name}: '{strays['text'][0]}' is not a number, "
-                "and nor is any other cell. An outcome, or a column with a range or in linear, "
-                "must hold numbers."
-            )
-        if strays.height:
-            words = strays["text"].unique(maintain_order=True).head(5).to_list()
-            raise InputError(
-                f"{self._table.name}, column {column.name}: '{words[0]}' in data row "
-                f"{strays['row'][0]} is not a number. Mend the cell or, if it stands for missing, "
-                f"set missing_values = {json.dumps(words, ensure_ascii=False)} under "
-                f"{variable_table(column.name)} in a study file. A predictor that holds categories "
-                "belongs in categorical under [cohort.table]."
-            )
-        mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)
-        return column.cells[column_for(mark)]
+    def settled(self, column: Column) -> Column:
+        """Decide the column's decimal mark, and put the numbers so read in ``with_point``."""
+        try:
+            mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)
+        except InputError as error:
+            return replace(column, doubt=str(error))
+        return replace(column, cells=column.cells.with_columns(with_point=column_for(mark)))
+
+
+def whole_numbers_if_exact(ids: pl.Series) -> pl.Series:
+    """Make ids numbers if nothing is lost by it."""
+    return ids.cast(pl.Int64) if ids.str.contains(r"^(0|[1-9]\d{0,17})$").all() else ids
 
 
 def _without_unit(database: Database, column: Column) -> Column:

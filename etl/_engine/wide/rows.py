@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from etl._engine.wide.cells import Column
 from etl._model.dictionary import words
 from etl._model.findings import Findings
 from etl._model.wording import counted
-from etl._sources.table.cells import Column
 
 Flags = NDArray[np.bool_]
 

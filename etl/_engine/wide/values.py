@@ -6,18 +6,18 @@ import polars as pl
 from etl._engine import checks, doubts
 from etl._engine.suspects import Suspect, find_suspects
 from etl._engine.verdicts import REASONS, Verdict
+from etl._engine.wide.cells import Column
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
 from etl._model.settings import LARGEST_VALUE, CohortSettings, VariableSettings
 from etl._model.wording import listing
-from etl._sources.table.cells import Column, WideTable
 
 
 class ValueReader:
     """``audit`` gathers the rows of ``Cohort.audit``, and ``cautions`` each column's warnings."""
 
-    def __init__(self, wide: WideTable, settings: CohortSettings, findings: Findings) -> None:
-        self._wide, self._settings = wide, settings
+    def __init__(self, settings: CohortSettings, findings: Findings) -> None:
+        self._settings = settings
         self._findings, self._small = findings, findings.small
         self._censored: list[str] = []
         self._flagged: list[str] = []
@@ -28,7 +28,7 @@ class ValueReader:
         self.cautions: dict[str, list[str]] = {}
 
     def numbers(self, column: Column, changes: VariableSettings, entry: Entry | None) -> pl.Series:
-        name, values = column.name, self._wide.numbers(column).to_numpy()
+        name, values = column.name, column.numbers().to_numpy()
         low, high = changes.range or (-LARGEST_VALUE, LARGEST_VALUE)
         censored, flagged, is_code = (
             column.cells[key].fill_null(False).to_numpy()
@@ -68,6 +68,15 @@ class ValueReader:
         if codes := int(column.cells["is_code"].sum()) + column.declared.missing_cells:
             self.audit.append((column.name, REASONS[Verdict.MISSING_CODE], codes))
         return text.to_frame("level").select(commonest).to_series().alias(column.name)
+
+    def count_gaps(self, column: Column) -> None:
+        """Record the cells of a yes-or-no outcome that were read as missing."""
+        codes = int(column.cells["is_code"].sum()) + column.declared.missing_cells
+        gaps = column.text.count() - int(column.is_known.sum())
+        if codes + gaps:
+            self.audit.append((column.name, REASONS[Verdict.MISSING_CODE], codes + gaps))
+        if gaps:
+            self._gaps.append(f"{column.name} ({self._small.number(gaps)})")
 
     def suspected(self, name: str) -> list[float]:
         return [value for owner, found in self._suspects if owner == name for value in found.values]

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from etl._engine.wide.cells import Column
 from etl._model.dictionary import load_dictionary, words
-from etl._sources.table.cells import Column
 
 MAX_LEVELS = 50
 
@@ -78,17 +78,26 @@ class Unused(NamedTuple):
     sign: str
 
 
-def id_rank(column: Column, is_first: bool) -> int | None:
-    """Say how surely a column identifies the patient: 0 for certain, higher for less so."""
+def id_rank(column: Column, is_first: bool, *, is_key: bool = False) -> int | None:
+    """Say how surely a column identifies the patient: 0 for certain, higher for less so.
+
+    A joined table must have an id, so with ``is_key`` its name is enough, even if values repeat.
+    """
     key, text = words(column.name), column.text
     marks_a_group = text.n_unique() <= 2 < len(text)  # as patient = yes or no does
-    if marks_a_group and re.fullmatch("patient|subject|participant|study.*", key):
+    if (
+        marks_a_group
+        and not (is_key and is_first)
+        and re.fullmatch("patient|subject|participant|study.*", key)
+    ):
         return None
     if _PATIENT.fullmatch(key):
         return 0
     if _RECORD.fullmatch(key):
         return 1
     known = text.drop_nulls()
+    if is_key and _PATIENT_LIKE.fullmatch(key) and known.n_unique() > known.len() / 2:
+        return 3
     if _is_patient_like(column) and known.n_unique() == len(text):
         return 3
     looks_coded = known.str.contains(r"^([A-Za-z]+[-_]?\d{2,}|0\d{3,})$").all()

@@ -1,0 +1,1 @@
+"""Tables with a row per patient: a wide table, and the tables that are joined to any source."""
