@@ -1,4 +1,4 @@
-"""From a raw ICU extract to a cohort and a design matrix."""
+"""From raw health records to a cohort and a design matrix."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from etl import _compat
 if TYPE_CHECKING:
     from etl._design.matrix import Design, build_design
     from etl._engine.extract import Extract
-    from etl._entry import build_cohort, describe_columns, inspect_extract
+    from etl._entry import build_cohort, describe_columns, inspect_extract, unmapped_codes
     from etl._model.cohort import Cohort
     from etl._model.errors import InputError
     from etl._model.settings import CohortSettings, DesignSettings
@@ -32,6 +32,7 @@ __all__ = [
     "inspect_extract",
     "replacing",
     "suggestion",
+    "unmapped_codes",
     "write_synthetic_extract",
 ]
 
@@ -51,6 +52,7 @@ _MODULES = {
     "inspect_extract": "_entry",
     "replacing": "_model.storage",
     "suggestion": "_model.wording",
+    "unmapped_codes": "_entry",
     "write_synthetic_extract": "_synthetic.writer",
 }
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from etl._engine.extract import SYNTHETIC_MARKER, Extract
-from etl._engine.location import Location, list_tables, open_joined
+from etl._engine.location import Location, locate, open_joined
 from etl._engine.source import Job, Source
+from etl._engine.units import check_unit_settings
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.registry import load_source, source_names
@@ -45,7 +46,7 @@ def build_cohort(
     Parameters
     ----------
     path : str or Path
-        The folder of an extract, or one table with a row per patient.
+        The folder of an extract, a DuckDB file of its tables, or one table with a row per patient.
     settings : CohortSettings, optional
         The outcome, the criteria and the variables; by default ``CohortSettings()``.
     scratch : Path, optional
@@ -154,6 +155,52 @@ def describe_columns(
     )
 
 
+def unmapped_codes(
+    path: str | Path, settings: CohortSettings | None = None, *, progress: bool = False
+) -> "pl.DataFrame":
+    """List the codes of an extract's measurements that belong to no variable, commonest first.
+
+    This reads the event tables once. Copies and components of the outcome are not listed.
+
+    Parameters
+    ----------
+    path : str or Path
+        The extract. A wide table has no codes, and gives an empty list.
+    settings : CohortSettings, optional
+    progress : bool, default False
+        Show a bar while the tables are read.
+
+    Returns
+    -------
+    polars.DataFrame
+        Each ``code`` as a study file takes it, its ``name`` if the extract has one, its ``rows``
+        that hold a number, their ``units``, the commonest first, and a name for its ``variable``
+        that is still free. Small counts are not withheld.
+
+    Raises
+    ------
+    InputError
+        If a file or a setting is at fault.
+
+    Examples
+    --------
+    >>> import etl
+    >>> etl.unmapped_codes(etl.write_synthetic_extract("synthetic", patients=100)).columns
+    ['code', 'name', 'rows', 'units', 'variable']
+    """
+    from etl._engine.unmapped import list_unmapped
+
+    settings, roles = settings or CohortSettings(), Roles(require_outcome=False)
+    extract = inspect_extract(path, settings)
+    extract._check(require_outcome=False)
+    source: Source = load_source(extract.source)
+    return _with_database(
+        lambda db: list_unmapped(
+            source, Job(extract, settings, db, Findings(SmallCounts(0)), progress, roles)
+        )
+    )
+
+
 def _with_database(
     read: Callable[["Database"], _Result],
     scratch: Path | None = None,
@@ -205,10 +252,14 @@ def inspect_extract(path: str | Path, settings: CohortSettings | None = None) ->
     sources: list[Source] = sorted(map(load_source, source_names()), key=lambda s: s.evidence)
     subfolders = {name for source in sources for name in source.subfolders}
     try:
-        location = Location(path, {} if path.is_file() else list_tables(path, subfolders), settings)
-        source = _named(settings.source, path) if settings.source else _detected(sources, location)
+        location = locate(path, subfolders, settings)
+        source = (
+            _named(settings.source, location) if settings.source else _detected(sources, location)
+        )
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
+    if not source.is_one_file:
+        check_unit_settings(source, settings)
     extract = Extract(source.name, synthetic=(path / SYNTHETIC_MARKER).is_file())
     extract._joined = open_joined(settings)
     source.inspect(extract, location)
@@ -218,24 +269,27 @@ def inspect_extract(path: str | Path, settings: CohortSettings | None = None) ->
     return extract
 
 
-def _named(name: str, path: Path) -> Source:
+def _named(name: str, location: Location) -> Source:
     source: Source = load_source(name)
-    if source.is_one_file and not path.is_file():
-        raise InputError(f'source is "{name}", but {path} is a folder. Give the table\'s file.')
-    if path.is_file() and not source.is_one_file:
+    path = location.path
+    if source.is_one_file and not location.is_one_table:
+        kind = "database" if path.is_file() else "folder"
+        raise InputError(f'source is "{name}", but {path} is a {kind}. Give the table\'s file.')
+    if location.is_one_table and not source.is_one_file:
         raise InputError(f'source is "{name}", but {path} is one file. Give the folder.')
     return source
 
 
 def _detected(sources: list[Source], location: Location) -> Source:
-    candidates = [source for source in sources if source.is_one_file == location.path.is_file()]
+    candidates = [source for source in sources if source.is_one_file == location.is_one_table]
     for source in candidates:
         if source.detect(location):
             return source
     for source in candidates:
         if source.resembles(location):
             return source
-    names = listing((path.name for paths in location.tables.values() for path in paths), 8)
+    files = [path.name for paths in location.tables.values() for path in paths]
+    names = listing([*files, *location.stored], 8)
     *labels, last = (source.label for source in sources if not source.advice)
     advice = " ".join(source.advice for source in sources if source.advice)
     raise InputError(

@@ -110,3 +110,58 @@ CREATE MACRO minutes_in(minutes) AS make_timestamp(cast(minutes AS BIGINT) * 600
 
 -- In days first: date_diff counts boundaries crossed, and a shifted age of 300 must not overflow.
 CREATE MACRO years_between(earlier, later) AS (epoch(later) - epoch(earlier)) / 86400 / 365.25;
+
+-- A birth at the very start of a year is how a year alone is written, so the age is in whole years.
+CREATE MACRO age_at(birth, moment) AS
+if(birth = date_trunc('year', birth), year(moment) - year(birth), years_between(birth, moment));
+
+-- Stops the run, with a message that reaches the user as it is.
+CREATE MACRO refuse(message) AS error('Refused: ' || message);
+
+-- An ISO time or date, or YYYYMMDD. 01-02-24 would cast too, to the year 1.
+CREATE MACRO to_stamp(raw, place) AS CASE
+    WHEN raw IS NULL OR typeof(raw) IN ('DATE', 'TIMESTAMP') THEN try_cast(raw AS TIMESTAMP)
+    WHEN try_cast(raw AS TIMESTAMP) >= TIMESTAMP '0100-01-01' THEN try_cast(raw AS TIMESTAMP)
+    WHEN tidy(raw) IS NOT NULL
+        THEN coalesce(
+            if(len(tidy(raw)) = 8, try_strptime(tidy(raw), '%Y%m%d'), NULL),
+            refuse(place || ' holds ' || tidy(raw) || '. Write dates as 2024-01-31 14:30:00')
+        )
+END;
+
+-- The time, unless it is absent or a placeholder that is days from the date.
+CREATE MACRO moment(stamp, dated) AS
+if(abs(epoch_us(stamp) - epoch_us(dated)) > 2 * 86400000000, dated, coalesce(stamp, dated));
+
+-- A long id that went through a spreadsheet or a floating-point column has lost its last digits.
+CREATE MACRO is_rounded(raw) AS CASE typeof(raw)
+    WHEN 'DOUBLE' THEN abs(cast(raw AS DOUBLE)) > pow(2, 53)
+    WHEN 'VARCHAR' THEN contains(cast(raw AS VARCHAR), '+') AND abs(cast(raw AS DOUBLE)) >= 1e11
+END;
+
+CREATE MACRO exact_id(raw, place) AS if(
+    is_rounded(raw),
+    refuse(place || ' holds rounded ids, such as 1.23E+18. Export them again as whole numbers'),
+    cast(raw AS BIGINT)
+);
+
+CREATE MACRO id_if_exact(raw) AS if(try(is_rounded(raw)), NULL, try_cast(raw AS BIGINT));
+
+CREATE MACRO log_of(number) AS if(number > 0 AND isfinite(number), ln(abs(number)), NULL);
+
+CREATE MACRO is_venous(specimen) AS regexp_matches(folded(specimen), '^(ven|mix|central)');
+
+CREATE MACRO is_midnight(moment) AS epoch_us(moment) % 86400000000 = 0;
+
+CREATE MACRO end_of_day(moment) AS date_trunc('day', moment) + INTERVAL 86399 SECOND;
+
+-- An end at midnight means just that day if the start is at midnight too, or later that day.
+CREATE MACRO stay_end(intime, outtime, is_date) AS if(
+    is_midnight(outtime) AND (is_date OR is_midnight(intime) OR outtime < intime),
+    end_of_day(outtime),
+    outtime
+);
+
+-- Only an ICU stay is compared to the minute: a discharge is often stamped before the death.
+CREATE MACRO died_by(death, moment) AS
+death <= if(getvariable('unit') = 'icu_stay', moment, end_of_day(moment));

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -22,6 +23,11 @@ _VARIABLE_EXAMPLE = """\
 # [cohort.variables.creatinine]
 # range = [0.1, 15]
 """
+_DIAGNOSIS_EXAMPLE = """
+# A diagnosis, by the starts of its codes or by OMOP concepts, is a table too:
+# [cohort.diagnoses.heart_failure]
+# prefixes = ["ICD10:I50", "ICD9:428"]"""
+_MOST_UNMAPPED = 30
 _ROLE_KEYS = {
     "left out": "cohort.drop",
     "category": "cohort.table.categorical",
@@ -70,6 +76,20 @@ def start_study(extract: Path, target: Path, outcome: str | None, **options: Any
     except etl.InputError as error:
         # The study file is where such a fault is mended, so it is written all the same.
         account.append(f"The columns could not be read yet: {error}")
+    try:
+        unmapped = etl.unmapped_codes(extract, settings, progress=sys.stderr.isatty()).to_dicts()
+    except etl.InputError as error:
+        unmapped = []
+        if str(error).partition("\n")[0] not in found.missing:
+            account.append(f"The codes could not be listed yet: {error}")
+    chosen["cohort.variables"] = [] if found.source == "table" else [_DIAGNOSIS_EXAMPLE]
+    if unmapped:
+        chosen["cohort.variables"] += _variable_tables(unmapped[:_MOST_UNMAPPED])
+        account.append(
+            f"Outside the dictionary: {etl.counted(len(unmapped), 'code')}. The study file lists "
+            "the commonest, ready to uncomment:"
+        )
+        account += [f"  {_printable(_described(code))}" for code in unmapped[:10]]
     chosen |= _decisions(columns)
     account += _column_account(columns)
     cautions = "".join(
@@ -107,6 +127,23 @@ def _column_account(columns: list[dict[str, str]]) -> list[str]:
     return account + [f"To check, {c['column']}: {c['caution']}" for c in columns if c["caution"]]
 
 
+def _described(code: dict[str, Any]) -> str:
+    name = "" if code["name"] in (None, code["code"]) else f" ({code['name']})"
+    units = ", ".join(code["units"][:4]) or "no unit"
+    return f"{code['code']}{name}: {etl.counted(code['rows'], 'row')}; {units}"
+
+
+def _variable_tables(codes: list[dict[str, Any]]) -> Iterator[str]:
+    """Write each code as a variable, all of whose lines can be uncommented."""
+    yield "\n# The extract's commonest codes outside the dictionary. Uncomment a table to use it."
+    for code in codes:
+        lines = [f"[cohort.variables.{code['variable']}]  # {_printable(_described(code))}"]
+        lines.append(f"label = {_toml(_printable(code['name'] or code['code']))}")
+        lines.append(f"codes = {_toml([code['code']])}")
+        lines += [f"unit = {_toml(unit)}" for unit in code["units"][:1]]
+        yield "".join(f"\n# {line}" for line in lines)
+
+
 def _printable(text: str) -> str:
     # A control character in a column's name would end a comment, or make the file invalid.
     return "".join(letter if letter.isprintable() else " " for letter in text)
@@ -122,11 +159,9 @@ def _lines(
     values = {name: value for name, value in settings if prefix + name not in skipped}
     tables = {name: value for name, value in values.items() if isinstance(value, BaseModel)}
     for name, value in values.items():
-        if name in tables:
+        if name in tables or prefix + name in ("cohort.variables", "cohort.diagnoses"):
             continue
         yield ""
-        if prefix + name == "cohort.variables":
-            continue
         description = type(settings).model_fields[name].description or ""
         yield _comment(description)
         if prefix + name in chosen:
@@ -134,7 +169,8 @@ def _lines(
         else:
             yield f"# {name} = {_toml(value)}"
     if prefix == "cohort.":
-        yield _VARIABLE_EXAMPLE.rstrip()
+        yield f"\n{_VARIABLE_EXAMPLE.rstrip()}"
+        yield from chosen.get("cohort.variables", ())
     for name, table in tables.items():
         yield f"\n[{prefix}{name}]"
         yield from _lines(table, f"{prefix}{name}.", chosen, skipped)

@@ -13,7 +13,7 @@ from etl._model.cohort import AUDIT_SCHEMA
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.measured import Measured
-from etl._model.wording import counted, listing
+from etl._model.wording import UNITS, counted, listing
 
 _FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
 
@@ -69,14 +69,9 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
 
 
 def audit_values(
-    summaries: pl.DataFrame, selected: list[Measured], findings: Findings
+    totals: pl.DataFrame, selected: list[Measured], findings: Findings
 ) -> pl.DataFrame:
     """Return the dropped rows by variable and reason, and report what suggests a wrong unit."""
-    totals = (
-        summaries.group_by("variable", "verdict")
-        .agg(pl.col("^.*_count$").sum().cast(pl.Int64), pl.col("unknown_unit").min())
-        .sort("variable", "verdict")
-    )
     small = findings.small
     audit, censored = [], []
     for (index,), group in totals.group_by("variable", maintain_order=True):
@@ -133,15 +128,19 @@ def _quoted_unit(unit: str) -> str:
     return f" such as '{unit}'" if len(unit) <= 16 and len(re.findall(r"\d", unit)) <= 3 else ""
 
 
-def no_valid_outcome(outcome: Measured, audit: pl.DataFrame) -> InputError:
+def no_valid_outcome(source: Source, outcome: Measured, audit: pl.DataFrame) -> InputError:
     dropped = audit.filter(pl.col("variable") == outcome.name).select("reason", "rows")
     low, high = outcome.entry.range
+    wider = source.units[source.units.index(source.unit) + 1 :]
+    advice = (
+        f' To look beyond the {UNITS[source.unit].name}, set unit = "{wider[-1]}".' if wider else ""
+    )
     return InputError(
         f"The outcome {outcome.name} has no values in the cohort. Its rows were dropped as: "
         f"{listing(f'{reason} ({rows:,})' for reason, rows in dropped.iter_rows())}. Values "
         f"outside the range of {low:g} to {high:g} {outcome.entry.unit} are probably in another "
         f"unit: set convert or range under [cohort.variables.{outcome.name}]. Otherwise check the "
-        "window, and that ids and times agree between the tables."
+        f"window, and that ids and times agree between the tables.{advice}"
     )
 
 

@@ -75,7 +75,7 @@ class Extract:
 
     def _add(self, role: str, table: Table, columns: dict[str, int | None]) -> None:
         self._tables[role] = Opened(table, columns)
-        self.files += table.paths
+        self.files = list(dict.fromkeys([*self.files, *table.paths]))
 
     def _lacks(self, optional_table: str) -> None:
         self._absent.append(optional_table)

@@ -1,23 +1,90 @@
 """The path that a user gave, with the tables in it."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from etl._io.open import SUFFIXES, open_table
+from etl._engine.extract import SYNTHETIC_MARKER
+from etl._io.duckdb_file import database_tables, is_database
+from etl._io.open import PARQUET_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, open_shards, open_table
 from etl._io.table import Table, split_name
 from etl._model.errors import InputError
 from etl._model.settings import CohortSettings, ReadingSettings
-from etl._model.wording import listing
+from etl._model.wording import counted, listing
+
+_DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
+# As in measurement_001, measurement-part2 and measurement-00000-of-00004.
+_PART = r"[-_. ]+(part[-_]?)?\d+(-of-\d+)?(\.snappy|\.zstd)?"
 
 
 @dataclass(frozen=True)
 class Location:
-    """``tables`` holds a folder's table files by lower-case stem; it is empty for one file."""
+    """``tables`` holds a folder's table files by lower-case stem; it is empty for one file.
+
+    ``stored`` holds the tables of a database file in the same way.
+    """
 
     path: Path
     tables: dict[str, list[Path]]
     settings: CohortSettings
+    stored: dict[str, list[Table]] = field(default_factory=dict)
+
+    @property
+    def is_one_table(self) -> bool:
+        return self.path.is_file() and not is_database(self.path)
+
+    def has(self, name: str) -> bool:
+        return name in self.stored or name in self.tables or bool(self.shards(name))
+
+    def open(self, name: str) -> Table:
+        """Open a published table, whether it is one file, several, or in a database."""
+        if stored := self.stored.get(name):
+            if len(stored) > 1:
+                raise InputError(
+                    f"{listing(table.name for table in stored)} are the same table. Give a "
+                    "database that has only one."
+                )
+            return stored[0]
+        whole, shards = self.tables.get(name, []), self.shards(name)
+        if not shards:
+            return open_table(only_file(whole), self.settings.reading, tolerant=False)
+        if whole:
+            raise InputError(
+                f"{self.path} has both {whole[0].name} and parts of that table, such as "
+                f"{shards[0].name}. Number it like them if it is one, or else move it away."
+            )
+        return open_shards(
+            f"{name} ({counted(len(shards), 'file')})", shards, self.settings.reading
+        )
+
+    def shards(self, name: str) -> list[Path]:
+        """Return the files in a folder of the table's name, or else those numbered after it."""
+        if self.path.is_file():
+            return []
+        folders = [
+            p for p in sorted(self.path.iterdir()) if split_name(p)[0] == name and p.is_dir()
+        ]
+        within = [path for folder in folders for path in table_files_below(folder)]
+        numbered = [
+            path
+            for stem, paths in self.tables.items()
+            if re.fullmatch(re.escape(name) + _PART, stem)
+            for path in [only_file(paths)]
+        ]
+        return within or numbered
+
+
+def locate(path: Path, subfolders: Collection[str], settings: CohortSettings) -> Location:
+    tables = {} if path.is_file() else list_tables(path, subfolders)
+    # A database in a folder counts only if it is all there is.
+    has_files = bool(tables.keys() - {split_name(Path(SYNTHETIC_MARKER))[0]})
+    files = [path] if path.is_file() else [] if has_files else sorted(path.iterdir())
+    databases = [
+        f for f in files if (f == path or f.suffix in _DATABASE_SUFFIXES) and is_database(f)
+    ]
+    stored = database_tables(databases[0]) if len(databases) == 1 else {}
+    return Location(path, tables, settings, stored)
 
 
 def list_tables(folder: Path, subfolders: Collection[str]) -> dict[str, list[Path]]:
@@ -30,6 +97,17 @@ def list_tables(folder: Path, subfolders: Collection[str]) -> dict[str, list[Pat
         if suffix in SUFFIXES and path.is_file():
             tables.setdefault(stem, []).append(path)
     return tables
+
+
+def table_files_below(folder: Path) -> list[Path]:
+    """Leave out what is hidden, as Spark's _temporary and a Mac's ._ files are."""
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if split_name(path)[1] in PARQUET_SUFFIXES + TEXT_SUFFIXES[:2]
+        and path.is_file()
+        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+    ]
 
 
 def open_joined(settings: CohortSettings) -> tuple[Table, ...]:

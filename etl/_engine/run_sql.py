@@ -10,6 +10,7 @@ import polars as pl
 from tqdm import tqdm
 
 from etl._engine import checks
+from etl._engine.diagnoses import diagnosis_columns
 from etl._engine.schema import EVENTS, declared_columns, stays_schema
 from etl._engine.source import Job, Source
 from etl._engine.variables import items_frame, required_outcome, units_frame
@@ -24,6 +25,8 @@ from etl._model.cohort import ATTRITION_SCHEMA, Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.measured import Measured
 from etl._model.wording import listing
+
+_REFUSED = "Refused: "  # as the macro refuse starts its message
 
 
 @contextmanager
@@ -43,7 +46,10 @@ def reading_progress(source: Source, job: Job, passes: int) -> Iterator[OnRead]:
 def cohort_from_events(
     source: Source, job: Job, selected: list[Measured], on_read: OnRead
 ) -> Cohort:
-    """Select the patients, and summarise their events in one pass over the large tables."""
+    """Select the patients, and summarise their events in one pass over the large tables.
+
+    The small tables must have been loaded.
+    """
     database, extract, settings, findings = job.database, job.extract, job.settings, job.findings
     if not selected:
         raise InputError(
@@ -51,24 +57,26 @@ def cohort_from_events(
             "[cohort.variables.<name>] in a study file."
         )
     _store_dictionary(database, source, selected)
-    _load_small_tables(source, job, on_read)
     attrition = _select_patients(source, job)
     source.checks(job, selected)
     source.prepare_events(job, selected)
     if required := required_outcome(job, selected):
         _require_outcome_rows(source, job, required)
-    summaries = _summarise(source, job, selected, on_read)
+    _summarise(source, job, selected, on_read)
 
     dropped = set(settings.drop) - set(map(column_key, job.roles.surrogates))
     statics = [static for static in source.statics if static.name not in dropped]
     patients = database.frame("SELECT * EXCLUDE (sequence) FROM patients ORDER BY position")
     table = patients.select("patient_id", *(pl.col(s.name).cast(pl.Float64) for s in statics))
-    table = table.with_columns(_value_columns(summaries, selected, table.height))
+    table = table.with_columns(_value_columns(database, selected, table.height))
     measured = [v.column(summary) for v in selected for summary in v.summaries]
     outcome = measured[0].name if selected[0].is_outcome else settings.outcome
-    audit = checks.audit_values(summaries, selected, findings)
+    for variable, values in diagnosis_columns(source, job, dropped, table.height, on_read):
+        measured.append(variable)
+        table = table.with_columns(values)
+    audit = checks.audit_values(database.frame(sql("features/audit")), selected, findings)
     if required and not table.get_column(outcome).count():
-        raise checks.no_valid_outcome(required, audit)
+        raise checks.no_valid_outcome(source, required, audit)
     checks.check_coverage(source, table, patients["charting_system"], selected, findings)
     if extract.synthetic:
         source = replace(
@@ -87,8 +95,10 @@ def cohort_from_events(
         source=source.name,
         source_label=source.label,
         credit=source.credit,
-        synthetic=extract.synthetic,
+        synthetic=extract.synthetic or source.synthetic,
         window=settings.window,
+        unit=source.unit,
+        look_back_days=settings.look_back_days if source.unit == "visit" else None,
     )
     names = Names(job, extract._joined, table.columns[1:], source.patient_id_names, outcome)
     return completed(job, draft, names, _keys(source, job, patients))
@@ -100,11 +110,20 @@ def _keys(source: Source, job: Job, patients: pl.DataFrame) -> list[Key]:
         "patient_id": (*source.patient_id_names, "patient_id"),
         "stay_id": source.stay_id_names,
     }
-    return [
+    keys = [
         Key(called, patients[column].cast(pl.String), stays[column].cast(pl.String))
         for column, called in names.items()
         if called
     ]
+    if has_sql(name := f"staging/{source.name}/patient_ids"):
+        # Its first column is patient_id, and the others are further ids of the same patients.
+        everyone = job.database.frame(sql(name))
+        own = patients.select("patient_id").join(
+            everyone, "patient_id", "left", maintain_order="left"
+        )
+        keys[0] = replace(keys[0], everyone=everyone["patient_id"].cast(pl.String))
+        keys += [Key((c,), own[c], everyone[c], is_alias=True) for c in everyone.columns[1:]]
+    return keys
 
 
 @contextmanager
@@ -112,6 +131,10 @@ def _naming_bad_values(source: Source, job: Job) -> Iterator[None]:
     """Staging casts strictly, so a misspelt id, time or number stops the run."""
     try:
         yield
+    except duckdb.InvalidInputException as error:
+        if not (cause := first_line(error)).startswith(_REFUSED):
+            raise
+        raise InputError(f"{cause.removeprefix(_REFUSED)}.") from None
     except duckdb.ConversionException as error:
         cause = first_line(error)
         column = cause.rpartition("source column ")[2].strip('"')
@@ -125,14 +148,12 @@ def _naming_bad_values(source: Source, job: Job) -> Iterator[None]:
 
 
 def _store_dictionary(database: Database, source: Source, selected: list[Measured]) -> None:
-    with database.registered(items_frame(source, selected)) as items:
-        database.store("items", f"SELECT * FROM {items}")
-    with database.registered(units_frame(selected)) as spellings:
-        database.view("unit_spellings", f"SELECT * FROM {spellings}")
-        database.store("units", sql("features/units"))
+    database.store_frame("items", items_frame(source, selected))
+    database.store_frame("unit_spellings", units_frame(selected))
+    database.store("units", sql("features/units"))
 
 
-def _load_small_tables(source: Source, job: Job, on_read: OnRead) -> None:
+def load_small_tables(source: Source, job: Job, on_read: OnRead) -> None:
     database = job.database
     for spec in source.tables:
         if not spec.loaded:
@@ -144,8 +165,7 @@ def _load_small_tables(source: Source, job: Job, on_read: OnRead) -> None:
                 filled = " OR ".join(f'"{name}" IS NOT NULL' for name in opened.columns)
                 database.store(f"raw_{spec.role}", f"{query} WHERE {filled}")
         else:
-            nulls = ", ".join(f"NULL AS {column}" for column in spec.columns.split())
-            database.store(f"raw_{spec.role}", f"SELECT {nulls} LIMIT 0")
+            database.store(f"raw_{spec.role}", spec.no_rows)
 
 
 def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
@@ -163,7 +183,10 @@ def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
         exclude_deaths="survived" not in skipped,
         window=settings.window,
         censored=settings.censored,
+        unit=source.unit,
+        look_back_days=settings.look_back_days,
     )
+    source.prepare_stays(job)
     database.store(
         "stays", declared_columns(sql(f"staging/{source.name}/stays"), stays_schema(source))
     )
@@ -172,7 +195,7 @@ def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
     checks.check_stays(database, source, skipped, job.findings)
     database.store("patients", sql("cohort/patients"))
 
-    steps = attrition_steps(settings)
+    steps = attrition_steps(settings, source.unit)
     counts = database.record(sql("cohort/attrition"))
     if not counts["survived"]:
         path = listing(f"{step}: {counts[key]:,}" for key, step in steps.items())
@@ -190,7 +213,7 @@ def _events(
     """Offer the tables that hold ``codes`` as a view, for one query."""
     database = job.database
     origins = {source.table_of(code) for code in codes}
-    loaded = {spec.role for spec in source.tables if spec.loaded}
+    loaded = {spec.role for spec in source.tables if spec.loaded or spec.prepared}
     wanted = [int(code) for code in codes] if source.code_column else None
     queries = []
     with ExitStack() as streams:
@@ -221,7 +244,7 @@ def _require_outcome_rows(source: Source, job: Job, outcome: Measured) -> None:
         )
 
 
-def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRead) -> pl.DataFrame:
+def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRead) -> None:
     database = job.database
     database.set(verdict_names=[verdict.name.lower() for verdict in Verdict])
     database.run(sql("features/verdicts"))
@@ -237,16 +260,23 @@ def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRe
         if parts:
             database.view("events", sql("features/with_totals"))
         database.view("measurements", sql("features/measurements"))
-        return database.frame(f"SELECT {columns} FROM ({sql('features/summaries')})")
+        # Stored, so that DuckDB can spill it: only the values are then copied to Polars.
+        database.store("summaries", f"SELECT {columns} FROM ({sql('features/summaries')})")
 
 
-def _value_columns(summaries: pl.DataFrame, selected: list[Measured], rows: int) -> list[pl.Series]:
-    valid = summaries.filter(pl.col("verdict") == Verdict.VALID)
-    columns = []
-    for index, variable in enumerate(selected):
-        found = valid.filter(pl.col("variable") == index)
-        for summary in variable.summaries:
-            values = np.full(rows, np.nan)
-            values[found["position"].to_numpy()] = found[summary].to_numpy()
-            columns.append(pl.Series(variable.column(summary).name, values, nan_to_null=True))
-    return columns
+def _value_columns(database: Database, selected: list[Measured], rows: int) -> list[pl.Series]:
+    columns = {}
+    for summary in sorted({summary for variable in selected for summary in variable.summaries}):
+        found = database.frame(
+            f'SELECT variable, position, "{summary}" FROM summaries WHERE verdict = {Verdict.VALID}'
+        )
+        values = np.full((len(selected), rows), np.nan)
+        values[found["variable"].to_numpy(), found["position"].to_numpy()] = found[
+            summary
+        ].to_numpy()
+        columns[summary] = values
+    return [
+        pl.Series(variable.column(summary).name, columns[summary][index], nan_to_null=True)
+        for index, variable in enumerate(selected)
+        for summary in variable.summaries
+    ]

@@ -26,15 +26,34 @@ EVENTS: dict[str, tuple[str, ...]] = {
     "flagged": ("BOOLEAN",),  # marked as an error; never null
     "superseded": ("BOOLEAN",),  # by a revision; never null
     "venous": ("BOOLEAN",),  # the specimen is known to be venous; never null
+    "date_only": ("BOOLEAN",),  # the time of day is unknown; never null
+}
+# Further columns of the stays, for a source that has diagnoses.
+ADMISSION: dict[str, tuple[str, ...]] = {
+    "admission_id": ("BIGINT",),
+    "admitted": ("TIMESTAMP",),
+    "discharged": ("TIMESTAMP",),
+}
+DIAGNOSES: dict[str, tuple[str, ...]] = {
+    "record_id": _ID,
+    "admission_id": ("BIGINT",),  # if null, the time decides which stay it belongs to
+    "time": ("TIMESTAMP",),
+    "code": ("VARCHAR",),
+    "icd_version": ("INTEGER",),  # 9 or 10; 0 for a code that is known to be neither; or null
+    "concepts": ("BIGINT[]",),
 }
 
 
 def stays_schema(source: Source) -> dict[str, tuple[str, ...]]:
     """Add a column for each of the source's static variables."""
-    return STAYS | {
-        static.name: ("BOOLEAN" if static.kind == "indicator" else "DOUBLE",)
-        for static in source.statics
-    }
+    return (
+        STAYS
+        | (ADMISSION if source.diagnosis_table else {})
+        | {
+            static.name: ("BOOLEAN" if static.kind == "indicator" else "DOUBLE",)
+            for static in source.statics
+        }
+    )
 
 
 def declared_columns(query: str, schema: dict[str, tuple[str, ...]]) -> str:

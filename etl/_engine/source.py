@@ -1,19 +1,20 @@
 """What a kind of extract must tell the rest of the package."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
 from typing import TYPE_CHECKING
 
 from etl._engine.extract import Extract
-from etl._engine.location import Location, only_file
-from etl._io.open import open_table
+from etl._engine.location import Location
+from etl._io.table import OnRead, Table
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
 from etl._model.measured import Measured
 from etl._model.roles import Roles
-from etl._model.settings import ADULT_AGE, CohortSettings
+from etl._model.settings import ADULT_AGE, CohortSettings, Unit
 from etl._model.variable import AGE, EMERGENCY, MALE, Variable
 from etl._model.wording import listing
 
@@ -35,7 +36,10 @@ class Evidence(IntEnum):
 
 @dataclass(frozen=True)
 class TableSpec:
-    """A raw table, which staging reads as ``raw_<role>``. Columns are separated by spaces."""
+    """A raw table, which staging reads as ``raw_<role>``.
+
+    Columns are separated by spaces, and the other names of one column follow it after a bar.
+    """
 
     name: str
     columns: str
@@ -43,6 +47,19 @@ class TableSpec:
     required: bool = True
     # Read once and kept, if stays or checks need it. Other tables are streamed as events.
     loaded: bool = False
+    prepared: bool = False  # the source reads it by itself, before its events_<role>.sql runs
+    is_missed: bool = True  # whether an optional table's absence deserves a warning
+    for_diagnoses: bool = False  # read only if the study has variables of diagnosis codes
+    other_names: tuple[str, ...] = ()  # of the table
+
+    @property
+    def column_names(self) -> list[str]:
+        return [spelt.split("|")[0] for spelt in f"{self.columns} {self.optional_columns}".split()]
+
+    @property
+    def no_rows(self) -> str:
+        """A query that stands in for the table where it is absent."""
+        return f"SELECT {', '.join(f'NULL::VARCHAR AS {c}' for c in self.column_names)} LIMIT 0"
 
     @property
     def role(self) -> str:
@@ -76,6 +93,7 @@ class Source(ABC):
     name: str  # also that of its module, and of its folder in sql/staging/
     label: str
     credit: str = ""
+    synthetic: bool = False  # if the extract itself says so
     notes: tuple[str, ...] = ()
     window_labels: dict[str, str] = field(default_factory=dict)  # where WINDOW_LABELS is untrue
 
@@ -88,6 +106,13 @@ class Source(ABC):
     # What its files call the ids that staging yields, by which a table may be joined.
     patient_id_names: tuple[str, ...] = ()
     stay_id_names: tuple[str, ...] = ()
+
+    units: tuple[Unit, ...] = ("icu_stay",)  # those that a study can choose
+    unit: Unit = "icu_stay"  # the one in use
+    stay_settings: tuple[str, ...] = ()  # those of stay_codes and stay_end_codes that it takes
+    # The role of the table that its diagnoses.sql reads. Stays then have their admission's columns.
+    diagnosis_table: str | None = None
+    has_concepts: bool = False  # whether diagnoses also have OMOP concepts
 
     events_from: str | None = None  # another source, whose events_<role>.sql files serve this one
     statics: tuple[Variable, ...] = (AGE, MALE, EMERGENCY)
@@ -111,14 +136,18 @@ class Source(ABC):
     def inspect(self, extract: Extract, location: Location) -> None:
         """Open the tables, and record in ``extract`` what is found and what is missing."""
         for spec in self.tables:
-            if spec.role in location.tables:
-                self._inspect_table(extract, location, spec)
+            if spec.for_diagnoses and not location.settings.diagnoses:
+                continue
+            if name := next(filter(location.has, (spec.role, *spec.other_names)), None):
+                self.inspect_table(extract, location.open(name), spec)
+            elif spec.required and location.stored:
+                extract._fault(f"{location.path.name} has no {spec.name} table. Add it.")
             elif spec.required:
                 extract._fault(
                     f"This {self.label} extract has no {spec.name} table. Add {spec.name}.csv, "
                     f"{spec.name}.csv.gz or {spec.name}.parquet to the folder."
                 )
-            else:
+            elif spec.is_missed:
                 extract._lacks(spec.name)
 
     @abstractmethod
@@ -145,6 +174,16 @@ class Source(ABC):
         """Return the role of the raw table that holds a code's events."""
         return "events"
 
+    def count_codes(self, job: Job, on_read: OnRead) -> "pl.DataFrame | None":
+        """Return each ``code``, ``name`` and ``unit`` with its count of ``numbers``."""
+        return None
+
+    def prepare_stays(self, job: Job) -> None:  # noqa: B027
+        """Store what this source's stays.sql needs besides the loaded tables."""
+
+    def prepare_diagnoses(self, job: Job) -> None:  # noqa: B027
+        """Store what its diagnoses.sql needs, or add to the table ``diagnosis_concepts``."""
+
     def finish_stays(self, job: Job) -> None:  # noqa: B027
         """Check or amend the table ``stays``, before any patient is selected from it."""
 
@@ -154,15 +193,19 @@ class Source(ABC):
     def prepare_events(self, job: Job, selected: list[Measured]) -> None:  # noqa: B027
         """Store the lookup tables that this source's events_<role>.sql files join."""
 
-    def _inspect_table(self, extract: Extract, location: Location, spec: TableSpec) -> None:
-        path = only_file(location.tables[spec.role])
-        table = open_table(path, location.settings.reading, tolerant=False)
+    def inspect_table(self, extract: Extract, table: Table, spec: TableSpec) -> None:
         required = spec.columns.split()
-        columns = {name: table.find(name) for name in required + spec.optional_columns.split()}
-        if absent := [name for name in required if columns[name] is None]:
+        columns, absent = {}, defaultdict(list)
+        for spelt in required + spec.optional_columns.split():
+            names = spelt.split("|")
+            found = next((name for name in names if table.find(name) is not None), None)
+            columns[names[0]] = None if found is None else table.find(found)
+            if spelt in required and (part := table.part_without(found) if found else table.name):
+                absent[part].append(" or ".join(names))
+        for part, names in absent.items():
             extract._fault(
-                f"{table.name} has no column {listing(absent)}. Export it again with the columns "
-                f"that it has in {self.label}."
+                f"{part} has no column {listing(names)}. Export it again with the columns that it "
+                f"has in {self.label}."
             )
         extract._add(spec.role, table, columns)
         extract.found.append(table.name)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import polars as pl
 
+from etl._engine.diagnoses import check_diagnoses, diagnosis_called
 from etl._engine.source import Job, Source
 from etl._io.numbers import numbers_among
 from etl._io.table import column_key
@@ -25,7 +26,7 @@ def select_variables(
     """Return the outcome, unless it comes from elsewhere, then the predictors.
 
     Where the extract's codes are known beforehand, as ``codes_seen``, a dictionary variable is used
-    if it occurs.
+    only if it occurs.
     """
     dictionary, settings, is_joined = load_dictionary().variables, job.settings, job.extract._joins
     names = [*dictionary]
@@ -36,10 +37,12 @@ def select_variables(
     ]
     outcome = _outcome_name(source, job, names)
     known = names + [static.name for static in source.statics]
-    _check_known("add", settings.add, names)
+    check_diagnoses(source, settings, known)
+    known += settings.diagnoses
+    _check_known("add", settings.add, [*names, *settings.diagnoses])
     _check_known("drop", [name for name in settings.drop if not is_joined(name)], known)
-    if outcome in settings.drop:
-        raise InputError(f"drop under [cohort] names the outcome, '{outcome}'. Remove it there.")
+    if (named := outcome or diagnosis_called(settings.outcome, settings)) in settings.drop:
+        raise InputError(f"drop under [cohort] names the outcome, '{named}'. Remove it there.")
     surrogates = _measured_surrogates(source, job, known)
 
     claimed = {code_key(code) for v in settings.variables.values() for code in v.codes or ()}
@@ -93,6 +96,7 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
                     "origin": source.table_of(code),
                     "variable": position,
                     "checks_unit": bool(entry.unit) and not rule and not entry.by_size,
+                    "needs_unit": False,
                     "at_admission": entry.at_admission,
                     "arterial": entry.arterial,
                     "parts": len(variable.parts) if code in variable.parts else 1,
@@ -136,12 +140,15 @@ def _is_of_a_table(job: Job, name: str) -> bool:
 
 def _outcome_name(source: Source, job: Job, names: list[str]) -> str | None:
     outcome = job.settings.outcome
+    if diagnosis_called(outcome, job.settings):
+        return None
     name = next((name for name in (outcome, outcome.strip().lower()) if name in names), None)
     if job.needs_measured_outcome and name is None:
         joined = [column for table in job.extract._joined for column in table.columns]
+        hint = suggestion(outcome, [*names, *job.settings.diagnoses, *joined])
         raise InputError(
             f"The outcome '{outcome}' is not in the variable dictionary"
-            f"{' or a joined table' * bool(joined)}.{suggestion(outcome, names + joined)} "
+            f"{' or a joined table' * bool(joined)}.{hint} "
             "A new variable needs its codes under [cohort.variables.<name>] in a study file, or "
             "a table that holds it, given with --join."
         )
@@ -213,9 +220,8 @@ def _changed_entry(name: str, entry: Entry | None, changes: VariableSettings) ->
 def _is_usual(
     source: Source, entry: Entry, codes: list[str], codes_seen: Collection[str] | None
 ) -> bool:
-    if codes_seen is not None:
-        return any(code in codes_seen for code in codes)
-    return bool(codes) and (source.uses_optional or not entry.optional)
+    has_codes = any(codes_seen is None or code in codes_seen for code in codes)
+    return has_codes and (source.uses_optional or not entry.optional)
 
 
 def _check_codes(source: Source, name: str, codes: list[str], changes: VariableSettings) -> None:

@@ -18,6 +18,7 @@ class Verdict(IntEnum):
     CENSORED = 9
     BELOW_RANGE = 10
     ABOVE_RANGE = 11
+    NO_UNIT = 12
 
 
 REASONS = {
@@ -32,4 +33,5 @@ REASONS = {
     Verdict.CENSORED: "censored",
     Verdict.BELOW_RANGE: "below the range",
     Verdict.ABOVE_RANGE: "above the range",
+    Verdict.NO_UNIT: "no unit, and seemingly another one",
 }

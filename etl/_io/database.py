@@ -12,7 +12,7 @@ import duckdb
 import polars as pl
 
 from etl._io.sql_files import sql
-from etl._io.table import OnRead, Table, WantedItems
+from etl._io.table import OnRead, Table, WantedItems, quoted
 from etl._io.text import damaged
 from etl._model.errors import InputError
 
@@ -51,6 +51,16 @@ class Database:
     def store(self, name: str, query: str) -> None:
         self.run(f"CREATE OR REPLACE TEMP TABLE {name} AS {query}")
 
+    def store_frame(self, name: str, frame: pl.DataFrame) -> None:
+        with self.registered(frame) as registered:
+            self.store(name, f"SELECT * FROM {registered}")
+
+    def copied(self, query: str) -> str:
+        """Write a query's rows to the scratch folder, and return a query that reads them back."""
+        path = quoted(str(self.scratch / f"{uuid.uuid4().hex}.parquet"))
+        self.run(f"COPY ({query}) TO {path} (FORMAT parquet, PRESERVE_ORDER false)")
+        return f"SELECT * FROM read_parquet({path}, hive_partitioning = false)"
+
     @contextmanager
     def registered(self, frame: pl.DataFrame) -> Iterator[str]:
         name = f"frame_{uuid.uuid4().hex}"
@@ -82,20 +92,23 @@ class Database:
 
     @contextmanager
     def explaining_errors(
-        self, table: Table, path: str, *, is_filtered: bool = False
+        self, table: Table, *paths: str, is_filtered: bool = False
     ) -> Iterator[None]:
-        """Reword DuckDB's complaints about the file at ``path``."""
+        """Reword DuckDB's complaints about the table's files, which it reads from ``paths``."""
         try:
             yield
         except duckdb.Error as error:
             # Empty lines and quoted line breaks can defeat the parallel parser, which says so.
             if "parallel = false" in str(error) and not self.careful:
                 raise NeedsCarefulReading from None
-            if not re.search(re.escape(path) + r"(?!\d)", str(error)):
+            named = [re.search(re.escape(path) + r"(?!\d)", str(error)) for path in paths]
+            if not any(named):
                 raise
             if is_filtered:  # The line numbers are not the file's.
                 raise NeedsCarefulReading from None
-            raise _unreadable(table, str(error)) from None
+            raise _unreadable(
+                table, table.paths[[*map(bool, named)].index(True)], str(error)
+            ) from None
 
 
 @contextmanager
@@ -140,11 +153,11 @@ def first_line(error: Exception) -> str:
     return str(error).partition("\n")[0].partition("Error: ")[2].rstrip(".")
 
 
-def _unreadable(table: Table, message: str) -> InputError:
+def _unreadable(table: Table, path: Path, message: str) -> InputError:
     """Keep the line number and the cause, and leave out the row, which is patient data."""
     line = re.search(r"CSV Error on Line: (\d+)", message)
     if not line:
-        return damaged(table.paths[0], "it cannot be read to its end")
+        return damaged(path, "it cannot be read to its end")
     where = f"{table.name}, near line {int(line[1]) + getattr(table, 'header_lines', 0):,}"
     if fields := re.search(r"Expected Number of Columns: (\d+) Found: (\d+)", message):
         if int(fields[2]) < int(fields[1]):

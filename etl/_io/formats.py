@@ -8,8 +8,19 @@ from typing import TYPE_CHECKING
 
 from etl._io.layout import SAMPLE_ROWS, text_layout
 from etl._io.query_output import aligned_starts, frame_lines, with_tabs, without_frame
-from etl._io.table import Declared, OnRead, Scanner, StreamedTable, Table, WantedItems, quoted
+from etl._io.table import (
+    Declared,
+    OnRead,
+    Scanner,
+    StreamedTable,
+    Table,
+    WantedItems,
+    column_key,
+    numbered,
+    quoted,
+)
 from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
+from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
 from etl._model.wording import counted
 
@@ -115,35 +126,70 @@ class TextTable(StreamedTable):
             raise damaged(self.paths[0], f"its last row has {fields} of {len(self.columns)} fields")
 
 
+class TextShards(StreamedTable):
+    """Text files that are the parts of one table, each with the header."""
+
+    def __init__(self, name: str, shards: list[TextTable]) -> None:
+        first = shards[0]
+        super().__init__([shard.paths[0] for shard in shards], name, first.columns)
+        self._shards, self.delimiter, self.nulls = shards, first.delimiter, first.nulls
+        for shard in shards:
+            same_names = [*map(column_key, shard.columns)] == [*map(column_key, first.columns)]
+            if not same_names or shard.delimiter != first.delimiter:
+                raise InputError(
+                    f"{first.name} and {shard.name} are parts of one table, but their headers "
+                    "differ. Export them again, each with the same header."
+                )
+
+    def body(self, on_read: OnRead) -> Iterator[bytes]:
+        for shard in self._shards:
+            last = b"\n"
+            for chunk in shard.body(on_read):
+                last = chunk[-1:] or last
+                yield chunk
+            if last != b"\n":
+                yield b"\n"
+        self.lines = sum(shard.lines or 0 for shard in self._shards)
+
+    def warnings(self) -> list[str]:
+        return [text for shard in self._shards for text in shard.warnings()]
+
+
 class ParquetTable(Table):
-    def __init__(self, path: Path) -> None:
+    """One Parquet file, or several that are the parts of one table and may differ in columns."""
+
+    def __init__(self, path: Path, *others: Path, name: str | None = None) -> None:
         import pyarrow
         import pyarrow.parquet
 
-        try:
-            schema = pyarrow.parquet.read_schema(path)
-        except (pyarrow.ArrowException, OSError):
-            raise damaged(path, "it is not a whole Parquet file") from None
-        super().__init__([path], path.name, [name.strip() for name in schema.names])
-        self._singles = [kind == pyarrow.float32() for kind in schema.types]
+        names: dict[str, str] = {}
+        self._keys: dict[Path, set[str]] = {}
+        for each in (path, *others):
+            try:
+                schema = pyarrow.parquet.read_schema(each)
+            except (pyarrow.ArrowException, OSError):
+                raise damaged(each, "it is not a whole Parquet file") from None
+            self._keys[each] = set(map(column_key, schema.names))
+            for position, column in enumerate(schema.names):
+                names.setdefault(column.lower() if others else str(position), column.strip())
+        super().__init__([path, *others], name or path.name, list(names.values()))
+
+    def part_without(self, column: str) -> str | None:
+        lacking = (p for p, keys in self._keys.items() if column_key(column) not in keys)
+        return next((f"{path.parent.name}/{path.name}" for path in lacking), None)
 
     @contextmanager
     def scan(
         self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> Iterator[str]:
-        path = str(self.paths[0].resolve())
-        names = [f"c{index}" for index in range(len(self.columns))]
-        # Through text, the single-precision 36.6 stays 36.6.
-        values = [
-            f"{name}::VARCHAR::DOUBLE AS {name}" if is_single else name
-            for name, is_single in zip(names, self._singles, strict=True)
-        ]
-        pattern = quoted(re.sub(r"([*?\[])", r"[\1]", path))
-        with database.explaining_errors(self, path):
-            yield (
-                f"(SELECT {', '.join(values)} FROM read_parquet({pattern}, "
-                f"hive_partitioning = false) AS file({', '.join(names)}))"
-            )
+        paths = [str(path.resolve()) for path in self.paths]
+        patterns = ", ".join(quoted(re.sub(r"([*?\[])", r"[\1]", path)) for path in paths)
+        relation = (
+            f"read_parquet([{patterns}], hive_partitioning = false, "
+            f"union_by_name = {len(paths) > 1})"
+        )
+        with database.explaining_errors(self, *paths):
+            yield numbered(database, relation)
         on_read(self.size)
 
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from etl._io.formats import ParquetTable, TextTable
+from etl._io.formats import ParquetTable, TextShards, TextTable
 from etl._io.table import Table, split_name
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
@@ -39,6 +39,16 @@ def open_table(
 
         return read_workbook(path, reading, wanted, is_markup=is_markup)
     return TextTable(path, reading, tolerant=tolerant)
+
+
+def open_shards(name: str, paths: list[Path], reading: ReadingSettings) -> Table:
+    """Open the files that are the parts of one table."""
+    suffixes = {split_name(path)[1] for path in paths}
+    if suffixes <= set(PARQUET_SUFFIXES):
+        return ParquetTable(*paths, name=name)
+    if suffixes <= set(TEXT_SUFFIXES):
+        return TextShards(name, [TextTable(path, reading, tolerant=False) for path in paths])
+    raise InputError(f"The parts of {name} must be all Parquet or all text. Keep one kind.")
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from etl._io.text import CHUNK_BYTES
 from etl._model.errors import InputError
@@ -52,10 +52,12 @@ class Scanner(Protocol):
     careful: bool
     scratch: Path
 
+    def run(self, query: str) -> list[tuple[Any, ...]]: ...
+
     def registered(self, frame: "pl.DataFrame") -> AbstractContextManager[str]: ...
 
     def explaining_errors(
-        self, table: "Table", path: str, *, is_filtered: bool = False
+        self, table: "Table", *paths: str, is_filtered: bool = False
     ) -> AbstractContextManager[None]: ...
 
 
@@ -100,6 +102,10 @@ class Table(ABC):
         skipped = counted(self.title_rows, "row")
         return [f"Skipped {skipped} above the header of a table."] if self.title_rows else []
 
+    def part_without(self, column: str) -> str | None:
+        """Name a file that lacks a column, if the table is in parts that can differ."""
+        return None
+
     def find(self, column: str) -> int | None:
         matches = [i for i, c in enumerate(self.columns) if column_key(c) == column_key(column)]
         if len(matches) > 1:
@@ -123,6 +129,7 @@ class StreamedTable(Table):
 
     header_lines = 0
     nulls: tuple[str, ...] = ("",)
+    quote = '"'
 
     @abstractmethod
     def body(self, on_read: OnRead) -> Iterator[bytes]:
@@ -150,7 +157,7 @@ class StreamedTable(Table):
         ):
             yield (
                 f"read_csv({quoted(path)}, auto_detect = false, header = false, "
-                f"delim = {quoted(delimiter)}, quote = '\"', escape = '\"', "
+                f"delim = {quoted(delimiter)}, quote = '{self.quote}', escape = '{self.quote}', "
                 f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
                 f"parallel = {not database.careful}, "
                 f"buffer_size = {8 * CHUNK_BYTES}, columns = {{{columns}}})"
@@ -159,6 +166,18 @@ class StreamedTable(Table):
 
 def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
+
+
+def numbered(database: Scanner, relation: str) -> str:
+    """Return a typed relation with its columns named c0, c1, ..."""
+    types = [row[1] for row in database.run(f"DESCRIBE SELECT * FROM {relation}")]
+    names = [f"c{index}" for index in range(len(types))]
+    # Through text, the single-precision 36.6 stays 36.6.
+    values = [
+        f"{name}::VARCHAR::DOUBLE AS {name}" if kind == "FLOAT" else name
+        for name, kind in zip(names, types, strict=True)
+    ]
+    return f"(SELECT {', '.join(values)} FROM {relation} AS file({', '.join(names)}))"
 
 
 @contextmanager

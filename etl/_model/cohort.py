@@ -11,7 +11,7 @@ from etl._model.registry import load_source, source_names
 from etl._model.settings import ADULT_AGE, CohortSettings
 from etl._model.storage import read_metadata, replacing, write_metadata
 from etl._model.variable import Variable, with_shared_measures, without_summary
-from etl._model.wording import WINDOW_LABELS
+from etl._model.wording import UNITS, WINDOW_LABELS
 
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
 AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
@@ -19,17 +19,21 @@ COLUMNS_SCHEMA = dict.fromkeys(("column", "role", "reason", "caution"), pl.Strin
 LAST_STEP = "Outcome observed"
 
 
-def attrition_steps(settings: CohortSettings) -> dict[str, str]:
+def attrition_steps(settings: CohortSettings, unit: str = "icu_stay") -> dict[str, str]:
     """Return the wording of each column of sql/cohort/attrition.sql."""
     min_age = ADULT_AGE if settings.min_age is None else settings.min_age
-    return {
-        "all_stays": "All ICU stays",
-        "first_stays": "First stay of each patient",
+    name, short, chosen = UNITS[unit]
+    steps = {
+        "all_stays": f"All {name}s",
+        "first_stays": f"{chosen} {short} of each patient",
         "old_enough": f"Age {min_age:g} or more",
-        "ended": "End of stay known",
-        "long_enough": f"Stay of {settings.min_stay_hours:g} h or more",
-        "survived": "Alive at end of stay",
+        "ended": f"End of {short} known",
+        "long_enough": f"{short.capitalize()} of {settings.min_stay_hours:g} h or more",
+        "survived": f"Alive at end of {short}",
     }
+    if unit == "visit":
+        del steps["long_enough"]
+    return steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,10 @@ class Cohort:
         The number that stands for the event in ``table``.
     design_columns : dict
         The column of ``table`` for each of "probability", "stratum" and "cluster" that was named.
+    unit : str or None
+        "icu_stay", "admission" or "visit"; None for a wide table, and in a cohort of format 1.
+    look_back_days : float or None
+        The days before the last visit that were measured, if the unit is a visit.
 
     Examples
     --------
@@ -96,6 +104,8 @@ class Cohort:
     outcome_levels: tuple[str, str] | None = None
     event_value: float | None = None
     design_columns: dict[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    look_back_days: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A field with a factory has no default on the class for an earlier release's pickle.
@@ -106,8 +116,12 @@ class Cohort:
         """The part of the stay that was measured, in words; None for a source without times."""
         if self.window is None:
             return None
+        if self.look_back_days is not None:
+            days = f"{self.look_back_days:g} day{'s' * (self.look_back_days != 1)}"
+            return f"the last visit and the {days} before it"
         special = load_source(self.source).window_labels if self.source in source_names() else {}
-        return (WINDOW_LABELS | special).get(self.window, self.window)
+        label: str = (WINDOW_LABELS | special).get(self.window, self.window)
+        return label.replace("stay", UNITS[self.unit or "icu_stay"].short)
 
     def save(self, directory: str | Path) -> None:
         """Write cohort.parquet, which holds patients' rows, attrition.csv and cohort.json."""

@@ -40,7 +40,7 @@ class Entry(_Data):
     optional: bool = False
     at_admission: bool = False
     arterial: bool = False
-    sum_of: tuple[str, ...] = ()
+    sum_of: tuple[tuple[str, ...], ...] = ()
     # By vocabulary: the codes, or each code with the label that an extract should give it.
     codes: dict[str, tuple[str, ...] | dict[str, str]] = {}
     by_code: dict[str, Rule] = {}

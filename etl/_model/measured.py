@@ -26,7 +26,7 @@ class Measured:
     @property
     def parts(self) -> tuple[str, ...]:
         """The codes that add up to the variable, unless a study has replaced some of them."""
-        return self.entry.sum_of if set(self.entry.sum_of) <= set(self.codes) else ()
+        return next((parts for parts in self.entry.sum_of if set(parts) <= set(self.codes)), ())
 
     def column(self, summary: str) -> Variable:
         name, label = self.name, self.entry.label

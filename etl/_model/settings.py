@@ -1,10 +1,11 @@
 """The ``[cohort]`` and ``[design]`` tables of a study file."""
 
 import codecs
+import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from etl._model.registry import source_names
 
@@ -39,6 +40,12 @@ def _known_encoding(name: str) -> str:
         raise ValueError(f"'{name}' is not an encoding; try 'utf-8' or 'cp1252'") from None
 
 
+def _code_prefix(text: str) -> str:
+    if not re.fullmatch(r"(?i)(icd-?(9|10)(-?cm)?:)? ?[a-z0-9][a-z0-9.]*\*?", text.strip()):
+        raise ValueError(f'\'{text}\' is not the start of a code, such as "I50" or "ICD9:428"')
+    return text.strip()
+
+
 def _known_source(name: str) -> str:
     if name not in source_names():
         raise ValueError(f"it must be one of {', '.join(source_names())}")
@@ -50,6 +57,7 @@ Limits = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Summary = Literal["mean", "min", "max", "median", "first", "last"]
 Summaries = Annotated[tuple[Summary, ...], Field(min_length=1)]
+Unit = Literal["icu_stay", "admission", "visit"]
 SourceName = Annotated[str, AfterValidator(_known_source)]
 
 
@@ -92,6 +100,28 @@ class VariableSettings(_Settings):
     )
 
 
+class DiagnosisSettings(_Settings):
+    """A variable that is made from diagnosis codes."""
+
+    label: str | None = Field(None, description="The name shown in reports.")
+    prefixes: tuple[Annotated[Text, AfterValidator(_code_prefix)], ...] = Field(
+        (), description='The starts of codes, such as ["ICD10:I50", "ICD9:428"]. Dots are ignored.'
+    )
+    concepts: tuple[Annotated[int, Field(gt=0, lt=2**63)], ...] = Field(
+        (), description="OMOP concept ids, with their descendants if the extract lists those."
+    )
+    count: bool = Field(False, description="The number of records, in place of yes or no.")
+    when: Literal["stay", "before", "ever"] = Field(
+        "stay", description="The codes of the stay's admission, of earlier ones, or of any time."
+    )
+
+    @model_validator(mode="after")
+    def _has_codes(self) -> Self:
+        if not (self.prefixes or self.concepts):
+            raise ValueError("give prefixes or concepts")
+        return self
+
+
 class ReadingSettings(_Settings):
     """How files are read. Each is detected unless it is set."""
 
@@ -117,7 +147,7 @@ class ReadingSettings(_Settings):
 
 
 class StaysSettings(_Settings):
-    """The long format's table of ICU stays. Columns with usual names need no entry."""
+    """The long format's table of stays. Columns with usual names need no entry."""
 
     file: str = Field("stays", description="The file in the extract folder.")
     patient_id: str | None = Field(None, description="The column that identifies the patient.")
@@ -159,7 +189,7 @@ class EventsSettings(_Settings):
 class LongSettings(_Settings):
     """A hospital's own extract: a table of stays and a table of measurements."""
 
-    stays: StaysSettings = Field(StaysSettings(), description="The table of ICU stays.")
+    stays: StaysSettings = Field(StaysSettings(), description="The table of stays.")
     events: EventsSettings = Field(EventsSettings(), description="The table of measurements.")
     time_unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
         None, description="The unit of times that are plain numbers on one clock, not dates."
@@ -199,6 +229,12 @@ class CohortSettings(_Settings):
         Tables with a row per patient, joined by the patient's id.
     source : str, optional
         The kind of extract. Detected if unset.
+    unit : {"icu_stay", "admission", "visit"}, optional
+        What is studied for each patient. If unset, the first of these that the extract has.
+    look_back_days : float, default 365
+        With visits, the days before the patient's last visit whose measurements are used.
+    stay_codes, stay_end_codes : sequence of str
+        What marks that unit in an OMOP or MEDS extract, in place of the usual codes.
     window : {"stay", "first_24h", "last_24h"}, default "stay"
         The part of the stay whose measurements are used.
     min_age : float from 0 to 90, optional
@@ -216,6 +252,9 @@ class CohortSettings(_Settings):
     variables : dict
         By name, the ``label``, ``unit``, ``range``, ``codes``, ``convert``, ``units``,
         ``summaries`` or ``missing_values`` of a variable that is changed or new.
+    diagnoses : dict
+        By name, the ``prefixes``, ``concepts``, ``count``, ``when`` or ``label`` of a variable that
+        is made from diagnosis codes.
     reading, long, table : dict
         How files are read, and the columns of the long format or of a wide table. Their keys are
         in docs/study-file.md.
@@ -238,6 +277,18 @@ class CohortSettings(_Settings):
         (), description="Tables with a row per patient, such as reviewed charts, joined by id."
     )
     source: SourceName | None = Field(None, description="The kind of extract. Detected if unset.")
+    unit: Unit | None = Field(
+        None,
+        description='"icu_stay", "admission" or "visit". If unset, the first that the extract has.',
+    )
+    look_back_days: Annotated[float, Field(ge=0, le=50_000)] = Field(
+        365.0, description="With visits, the days before the last one whose measurements are used."
+    )
+    stay_codes: tuple[Text, ...] = Field(
+        (),
+        description="The OMOP visit concepts, or the MEDS codes, that start a stay of that unit.",
+    )
+    stay_end_codes: tuple[Text, ...] = Field((), description="The MEDS codes that end such a stay.")
     window: Literal["stay", "first_24h", "last_24h"] = Field(
         "stay", description="The part of the stay whose measurements are used."
     )
@@ -262,6 +313,9 @@ class CohortSettings(_Settings):
     )
     variables: dict[str, VariableSettings] = Field(
         {}, description="A table for each variable that is changed or new."
+    )
+    diagnoses: dict[str, DiagnosisSettings] = Field(
+        {}, description="A table for each variable that is made from diagnosis codes."
     )
     reading: ReadingSettings = Field(ReadingSettings(), description="How files are read.")
     long: LongSettings = Field(LongSettings(), description="The columns of the long format.")

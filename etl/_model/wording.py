@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher, get_close_matches
 from numbers import Integral
+from typing import NamedTuple
 
 from etl._model.errors import InputError
 
@@ -12,6 +13,19 @@ WINDOW_LABELS = {
     "stay": "the whole stay",
     "first_24h": "the first 24 hours of the stay",
     "last_24h": "the last 24 hours of the stay",
+}
+
+
+class UnitWords(NamedTuple):
+    name: str
+    short: str
+    chosen: str = "First"  # of each patient's
+
+
+UNITS = {
+    "icu_stay": UnitWords("ICU stay", "stay"),
+    "admission": UnitWords("hospital admission", "admission"),
+    "visit": UnitWords("visit", "visit", "Last"),
 }
 
 

@@ -1,30 +1,43 @@
 """What MIMIC-III and MIMIC-IV share: itemids, event tables and dictionaries of labels."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
+from typing import TYPE_CHECKING, Self
 
-from etl._engine.location import Location, only_file
+from etl._engine.extract import Extract
+from etl._engine.location import Location
 from etl._engine.source import Evidence, Job, TableSpec
 from etl._engine.staged_source import StagedSource
-from etl._io.open import open_table
 from etl._io.sql_files import sql
 from etl._model.dictionary import words
+from etl._model.errors import InputError
 from etl._model.measured import Measured
+from etl._model.settings import Unit
+
+if TYPE_CHECKING:
+    from etl._model.cohort import Cohort
 
 VOCABULARY = "mimic"
 # CareVue's charted items lie below these, and MetaVision's above.
 LAB_ITEMS = range(50_000, 60_000)
 SPECIMEN_TYPES = [50800, 52033]  # of a blood gas, in MIMIC-III and MIMIC-IV
+PLANNED_ADMISSIONS = ("elective", "surgical same day admission")
 
-ADMISSIONS = TableSpec("admissions", "hadm_id deathtime admission_type", loaded=True)
+ADMISSIONS = TableSpec(
+    "admissions", "hadm_id deathtime admission_type", "subject_id admittime dischtime", loaded=True
+)
+CHARTEVENTS = TableSpec("chartevents", "subject_id itemid charttime valuenum", "error valueuom")
 EVENT_TABLES = (
     TableSpec("d_items", "itemid label", required=False, loaded=True),
     TableSpec("d_labitems", "itemid label", required=False, loaded=True),
     TableSpec(
         "labevents", "subject_id itemid charttime valuenum", "value valueuom comments specimen_id"
     ),
-    TableSpec("chartevents", "subject_id itemid charttime valuenum", "error"),
+    CHARTEVENTS,
+    TableSpec(
+        "diagnoses_icd", "subject_id hadm_id icd_code|icd9_code", "icd_version", for_diagnoses=True
+    ),
 )
 _SAME_LABEL = 0.97  # similarity that allows a letter or so in a long label
 
@@ -38,8 +51,50 @@ class Mimic(StagedSource):
     patient_id_names: tuple[str, ...] = ("subject_id",)
     code_column: str | None = "itemid"
 
+    units: tuple[Unit, ...] = ("icu_stay", "admission")
+    diagnosis_table: str | None = "diagnoses_icd"
+
     def detect(self, location: Location) -> bool:
         return _version_of(location) == self.version
+
+    def inspect(self, extract: Extract, location: Location) -> None:
+        has_icu = location.has("icustays") or location.has("chartevents")
+        unit = location.settings.unit or ("icu_stay" if has_icu else "admission")
+        StagedSource.inspect(
+            self if unit == "icu_stay" else self._of_admissions(), extract, location
+        )
+
+    def build(self, job: Job) -> "Cohort":
+        has_icu = "icustays" in job.extract._tables
+        if not (has_icu or job.settings.unit):
+            job.findings.warnings.append(
+                "The extract has no ICU tables, so the unit of study is the hospital admission."
+            )
+        return StagedSource.build(self if has_icu else self._of_admissions(), job)
+
+    def _of_admissions(self) -> Self:
+        changed = {
+            "admissions": TableSpec("admissions", " ".join(ADMISSIONS.column_names), loaded=True),
+            "chartevents": replace(CHARTEVENTS, required=False),
+        }
+        tables = tuple(changed.get(t.role, t) for t in self.tables if t.role != "icustays")
+        return replace(self, unit="admission", tables=tables, stay_id_names=("hadm_id",))
+
+    def prepare_stays(self, job: Job) -> None:
+        job.database.set(planned_admissions=list(PLANNED_ADMISSIONS))
+        if self.unit == "admission":
+            job.database.view("raw_icustays", sql("staging/mimic3/admissions_as_stays"))
+
+    def prepare_diagnoses(self, job: Job) -> None:
+        needed = {"diagnoses_icd": "icd_version"} if self.version == 4 else {}
+        if any(diagnosis.when == "before" for diagnosis in job.settings.diagnoses.values()):
+            needed["admissions"] = "dischtime"
+        for role, column in needed.items():
+            if not (opened := job.extract._tables[role]).has(column):
+                raise InputError(
+                    f"{opened.table.name} has no column {column}, which the study's diagnoses "
+                    f"need. Export it again with the columns that it has in {self.label}."
+                )
 
     def check_code(self, code: str) -> str | None:
         if code.isascii() and code.isdecimal() and len(code) < 10:
@@ -79,12 +134,11 @@ class Mimic(StagedSource):
 
 
 def _version_of(location: Location) -> int | None:
-    tables = location.tables
-    if not tables.keys() & {"icustays", "chartevents", "labevents", "admissions"}:
+    if not any(map(location.has, ("icustays", "chartevents", "labevents", "admissions"))):
         return None
     for name, column in (("icustays", "icustay_id"), ("patients", "dob"), ("labevents", "row_id")):
-        if name in tables:
-            table = open_table(only_file(tables[name]), location.settings.reading)
+        if location.has(name):
+            table = location.open(name)
             if table.find(column) is not None:
                 return 3
             if any(table.find(c) is not None for c in ("stay_id", "anchor_age", "labevent_id")):

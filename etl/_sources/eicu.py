@@ -10,7 +10,7 @@ from etl._model.measured import Measured
 class Eicu(StagedSource):
     def detect(self, location: Location) -> bool:
         own_names = {"patient", "vitalperiodic", "vitalaperiodic", "nursecharting"}
-        return bool(location.tables.keys() & own_names)
+        return any(map(location.has, own_names))
 
     def check_code(self, code: str) -> str | None:
         table, _, label = code.partition(":")

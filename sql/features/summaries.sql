@@ -27,7 +27,7 @@ SELECT
     verdict,
     patient AS position,
     count(*) AS row_count,
-    sum(cast(censored AS INTEGER)) AS censored_count,
+    count(nullif(censored, FALSE)) AS censored_count,
     count(unknown_unit) AS unknown_unit_count,
     min(unknown_unit) AS unknown_unit,
     (

@@ -25,6 +25,7 @@ SELECT
     FALSE AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM parts
 GROUP BY record_id, time, variable, parts

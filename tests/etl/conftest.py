@@ -4,6 +4,7 @@ import gzip
 from pathlib import Path
 from textwrap import dedent
 
+import polars as pl
 import pytest
 
 import etl
@@ -61,6 +62,9 @@ def write_tables(tmp_path):
             path = folder / (name if "." in name else f"{name}.csv")
             path.parent.mkdir(parents=True, exist_ok=True)
             content = ("\n".join(line.strip() for line in text.strip().split("\n")) + "\n").encode()
+            if name.endswith(".parquet"):
+                pl.read_csv(content, try_parse_dates=True).write_parquet(path)
+                continue
             path.write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
         return folder
 

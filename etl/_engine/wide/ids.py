@@ -30,6 +30,7 @@ class Key:
     ids: pl.Series  # as text, for each row of the cohort
     everyone: pl.Series  # also those whom the criteria exclude
     is_row_number: bool = False
+    is_alias: bool = False  # a second id of the patient, such as the hospital's own
 
     @property
     def is_of_stays(self) -> bool:
@@ -90,13 +91,21 @@ def choose_id(file: str, columns: list[Column], keys: list[Key]) -> tuple[Column
     # A review tool numbers its own records, so a patient's id of any kind comes before those.
     order = {column: (0, 3, 1, 2).index(rank) for column, rank in ranked.items()}
     best = [column for column in order if order[column] == min(order.values())]
-    best = [column for column in best if match(column, patients).ids.count()] or best[:1]
-    if len(best) > 1:
+    pairs = [(c, key) for c in best for key in keys if key is patients or key.is_alias]
+    # Two ids that are the same for everyone are one candidate.
+    pairs = [(c, key) for c, key in pairs if key is patients or not key.ids.equals(patients.ids)]
+    pairs = [pair for pair in pairs if match(*pair).ids.count()] or pairs[:1]
+    if len({column for column, _ in pairs}) > 1:
         raise InputError(
             f"{file} has several columns that could be the patient's id: "
             f"{listing(column.name for column in best)}. Rename the right one to patient_id."
         )
-    return best[0], patients
+    if len(pairs) > 1:
+        raise InputError(
+            f"{pairs[0][0].name} in {file} could hold {' or '.join(k.names[0] for _, k in pairs)}. "
+            "Give the column the name of the one that it holds."
+        )
+    return pairs[0]
 
 
 def match(column: Column, key: Key) -> Matches:

@@ -39,13 +39,13 @@ class Placed:
 def place_joined(job: Job, table: Table, names: Names, keys: list[Key]) -> Placed:
     """Read a joined table, match its ids, and report what became of its rows."""
 
-    def find_id(columns: list[Column]) -> Column:
+    def chosen(columns: list[Column]) -> tuple[Column, Key]:
         others = [c for c in columns if names.find(c.name) != names.outcome] or columns
-        return choose_id(table.name, others, keys)[0]
+        return choose_id(table.name, others, keys)
 
-    sheet = read_sheet(job, table, names, find_id)
+    sheet = read_sheet(job, table, names, lambda columns: chosen(columns)[0])
     assert sheet.id is not None
-    key = next((key for key in keys if key.is_called(sheet.id.name)), keys[0])
+    key = chosen(sheet.columns)[1]
     matches = match(sheet.id, key)
     if not matches.ids.count():
         raise _no_match(table.name, sheet.id, key, matches)

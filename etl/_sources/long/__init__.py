@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from etl._engine.extract import Extract
 from etl._engine.location import Location, only_file
-from etl._engine.source import Evidence, Job, Source
+from etl._engine.source import Evidence, Job
+from etl._engine.staged_source import StagedSource
 from etl._io.open import open_table
 from etl._io.sql_files import sql
 from etl._io.table import split_name
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _TABLES = {"stays", "events"}
 
 
-class Long(Source):
+class Long(StagedSource):
     def detect(self, location: Location) -> bool:
         return location.settings.long != LongSettings() or location.tables.keys() >= _TABLES
 
@@ -89,4 +90,6 @@ SOURCE = Long(
     advice="For a long-format extract, name the two tables stays and events, or set file under "
     "[cohort.long.stays] and [cohort.long.events] in a study file.",
     vocabulary="loinc",
+    uses_optional=True,
+    units=("icu_stay", "admission", "visit"),
 )

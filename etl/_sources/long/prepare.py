@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from etl._engine.extract import Opened
 from etl._engine.source import Job, Source
+from etl._engine.units import with_unit
 from etl._engine.variables import code_key, required_outcome, select_variables
 from etl._io.database import Database
 from etl._io.numbers import declare_missing_values, read_cells
@@ -39,6 +40,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
     """Store the lookup tables that sql/staging/long needs, and choose the variables."""
     database, settings, findings = job.database, job.settings, job.findings
     stays, events = job.extract._tables["stays"], job.extract._tables["events"]
+    source = with_unit(source, settings, source.units)
     source = _limited_to_columns(source, stays, findings)
     select_variables(source, job, ())  # Mistakes in the settings are named before any reading.
     if events.has("stay_id") and not stays.has("stay_id"):
@@ -79,12 +81,17 @@ def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> So
     """Describe the source as far as the table of stays has the columns for it."""
     has_age = stays.has("age") or stays.has("birth_date")
     has_death = stays.has("death_time") or stays.has("died")
+    where = "in the ICU" if source.unit == "icu_stay" else "during the stay"
     statics = {AGE: has_age, MALE: stays.has("sex"), EMERGENCY: stays.has("emergency")}
     for present, lacking, result in (
         (has_age, "age or birth_date", "there is no age limit and no age predictor"),
-        (has_death, "death_time or died", "patients who died in the ICU are not excluded"),
+        (has_death, "death_time or died", f"patients who died {where} are not excluded"),
         (statics[MALE], "sex", "sex is not a predictor"),
-        (statics[EMERGENCY], "emergency", "emergency admission is not a predictor"),
+        (
+            statics[EMERGENCY] or source.unit == "visit",
+            "emergency",
+            "emergency admission is not a predictor",
+        ),
     ):
         if not present:
             findings.warnings.append(
@@ -96,8 +103,8 @@ def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> So
         source,
         patient_id_names=(stays.header("patient_id"),),
         stay_id_names=(stays.header("stay_id"),) if stays.has("stay_id") else (),
-        statics=tuple(static for static, present in statics.items() if present),
-        unsupported=frozenset(step for step, present in steps.items() if not present),
+        statics=tuple(static for static in source.statics if statics[static]),
+        unsupported=source.unsupported | {step for step, present in steps.items() if not present},
     )
 
 

@@ -16,6 +16,9 @@ from etl._model.findings import Findings
 from etl._model.settings import CohortSettings
 from etl._model.wording import listing, quoted_setting
 
+_OF_EVENTS = """unit look_back_days stay_codes stay_end_codes window min_age min_stay_hours
+    exclude_deaths add summaries diagnoses"""
+
 
 def cohort_from_table(source: Source, job: Job, *, checks_rows: bool = True) -> Cohort:
     _check_settings(job.settings)
@@ -49,7 +52,7 @@ def cohort_from_table(source: Source, job: Job, *, checks_rows: bool = True) -> 
 
 def _check_settings(settings: CohortSettings) -> None:
     defaults = CohortSettings()
-    for key in ("window", "min_age", "min_stay_hours", "exclude_deaths", "add", "summaries"):
+    for key in _OF_EVENTS.split():
         if getattr(settings, key) != getattr(defaults, key):
             raise InputError(
                 f"{key} under [cohort] cannot apply to one wide table, whose rows are the cohort "

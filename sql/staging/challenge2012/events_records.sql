@@ -10,5 +10,6 @@ SELECT
     FALSE AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_records

@@ -42,5 +42,6 @@ SELECT
         PARTITION BY patientunitstayid, labname, labresultoffset
         ORDER BY cast(labresultrevisedoffset AS BIGINT) DESC NULLS LAST
     ) > 1 AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM compared

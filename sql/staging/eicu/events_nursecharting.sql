@@ -20,6 +20,7 @@ SELECT
     is_censored(nursingchartvalue) AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM named
 WHERE code IN (SELECT items.code FROM items)

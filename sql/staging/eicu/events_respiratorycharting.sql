@@ -8,7 +8,8 @@ SELECT
     is_censored(respchartvalue) AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_respiratorycharting
 WHERE
     'respiratorycharting:' || lower(trim(respchartvaluelabel))

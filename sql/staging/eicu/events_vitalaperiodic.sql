@@ -8,7 +8,8 @@ SELECT
     FALSE AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_vitalaperiodic
 UNPIVOT (reading FOR measure IN (
     noninvasivesystolic, noninvasivediastolic, noninvasivemean, paop, cardiacoutput, svr, pvr

@@ -8,7 +8,8 @@ SELECT
     FALSE AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_vitalperiodic
 UNPIVOT (reading FOR measure IN (
     temperature, sao2, heartrate, respiration, cvp, etco2, systemicsystolic, systemicdiastolic,

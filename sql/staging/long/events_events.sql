@@ -13,7 +13,8 @@ SELECT
         coalesce(to_code(raw_events.error) NOT IN ('0', 'false', 'f', 'no', 'n'), FALSE)
     ) AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_events
 INNER JOIN event_codes ON cast(raw_events.code AS VARCHAR) = event_codes.raw
 LEFT JOIN event_times ON cast(raw_events.time AS VARCHAR) = event_times.raw

@@ -9,7 +9,8 @@ SELECT
     FALSE AS censored,
     coalesce(cast(error AS DOUBLE) != 0, FALSE) AS flagged,
     FALSE AS superseded,
-    FALSE AS venous
+    FALSE AS venous,
+    FALSE AS date_only
 FROM raw_chartevents
 WHERE itemid IN (
     SELECT items.code FROM items

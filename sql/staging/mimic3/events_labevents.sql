@@ -32,7 +32,8 @@ SELECT
     if(results.text IS NULL, FALSE, is_censored(results.text)) AS censored,
     FALSE AS flagged,
     FALSE AS superseded,
-    venous_specimens.specimen IS NOT NULL AS venous
+    venous_specimens.specimen IS NOT NULL AS venous,
+    FALSE AS date_only
 FROM results
 LEFT JOIN venous_specimens
     ON

@@ -1,4 +1,4 @@
--- One row per ICU stay.
+-- One row per stay.
 SELECT
     cast(icustays.subject_id AS BIGINT) AS patient_id,
     cast(icustays.icustay_id AS BIGINT) AS stay_id,
@@ -11,9 +11,14 @@ SELECT
     folded(admissions.admission_type) IN ('emergency', 'urgent') AS emergency,
     CASE
         WHEN admissions.deathtime IS NOT NULL
-            THEN cast(admissions.deathtime AS TIMESTAMP) <= cast(icustays.outtime AS TIMESTAMP)
+            THEN
+                getvariable('unit') = 'admission'
+                OR cast(admissions.deathtime AS TIMESTAMP) <= cast(icustays.outtime AS TIMESTAMP)
         WHEN admissions.hadm_id IS NOT NULL THEN FALSE
     END AS died,
+    cast(icustays.hadm_id AS BIGINT) AS admission_id,
+    try_cast(admissions.admittime AS TIMESTAMP) AS admitted,
+    try_cast(admissions.dischtime AS TIMESTAMP) AS discharged,
     folded(icustays.dbsource) AS charting_system
 FROM raw_icustays AS icustays
 LEFT JOIN raw_patients AS patients

@@ -6,6 +6,4 @@ SELECT DISTINCT
 FROM raw_labevents
 WHERE
     list_contains(getvariable('specimen_types'), itemid)
-    AND regexp_matches(
-        folded(coalesce(nullif(cast(value AS VARCHAR), '___'), comments)), '^(ven|mix|central)'
-    )
+    AND is_venous(coalesce(nullif(cast(value AS VARCHAR), '___'), comments))

@@ -1,4 +1,4 @@
--- One row per ICU stay. anchor_age is the age in anchor_year, which may be years earlier.
+-- One row per stay. anchor_age is the age in anchor_year, which may be years earlier.
 -- Only two types of admission are planned; a stay under observation is not.
 SELECT
     cast(icustays.subject_id AS BIGINT) AS patient_id,
@@ -10,13 +10,19 @@ SELECT
     cast(patients.anchor_age AS DOUBLE)
     + year(cast(icustays.intime AS TIMESTAMP)) - cast(patients.anchor_year AS INTEGER) AS age,
     CASE folded(patients.gender) WHEN 'm' THEN TRUE WHEN 'f' THEN FALSE END AS male,
-    folded(admissions.admission_type)
-    NOT IN ('elective', 'surgical same day admission') AS emergency,
+    NOT list_contains(
+        getvariable('planned_admissions'), folded(admissions.admission_type)
+    ) AS emergency,
     CASE
         WHEN admissions.deathtime IS NOT NULL
-            THEN cast(admissions.deathtime AS TIMESTAMP) <= cast(icustays.outtime AS TIMESTAMP)
+            THEN
+                getvariable('unit') = 'admission'
+                OR cast(admissions.deathtime AS TIMESTAMP) <= cast(icustays.outtime AS TIMESTAMP)
         WHEN admissions.hadm_id IS NOT NULL THEN FALSE
     END AS died,
+    cast(icustays.hadm_id AS BIGINT) AS admission_id,
+    try_cast(admissions.admittime AS TIMESTAMP) AS admitted,
+    try_cast(admissions.dischtime AS TIMESTAMP) AS discharged,
     cast(NULL AS VARCHAR) AS charting_system
 FROM raw_icustays AS icustays
 LEFT JOIN raw_patients AS patients

@@ -55,6 +55,22 @@ respchartvalue
             1,5,PEEP,""",
     },
     "challenge2012": {"1.txt": "Time,Parameter,Value\n00:00,RecordID,1\n01:00,Albumin,3"},
+    "omop": {
+        "person": "person_id,gender_concept_id,year_of_birth\n1,8532,2050",
+        "visit_occurrence": """visit_occurrence_id,person_id,visit_concept_id,visit_start_date,\
+visit_end_date
+            1,1,9201,2100-01-01,2100-01-04""",
+        "measurement": """person_id,measurement_concept_id,measurement_date,value_as_number
+            1,3024561,2100-01-02,3
+            1,3024561,,""",
+    },
+    "meds": {
+        "data/0.parquet": f"""subject_id,time,code,numeric_value
+            1,2100-01-01 12:00:00,ICU_ADMISSION,
+            1,{TIME},LOINC/1751-7,3
+            1,,LOINC/1751-7,
+            1,2100-01-04 12:00:00,ICU_DISCHARGE,""",
+    },
     "long": {
         "stays": f"patient_id,intime,outtime,age,sex,emergency\n1,{STAY},50,F,1",
         "events": f"patient_id,time,code,value\n1,{TIME},albumin,3\n1,,albumin,",
@@ -105,7 +121,9 @@ def test_staging_yields_the_declared_schema(name, staged, write_tables, build):
         assert {c: t for c, t in types.items() if schema[c] and t not in schema[c]} == {}, path.name
         assert rows.height, path.name
         if schema is EVENTS:
-            assert not any(rows["censored", "flagged", "superseded", "venous"].null_count().row(0))
+            assert not any(
+                rows["censored", "flagged", "superseded", "venous", "date_only"].null_count().row(0)
+            )
             assert types["code"] == ("BIGINT" if source.code_column else "VARCHAR")
             assert types["record_id"] == staged[stays.read_text()][0]["record_id"]
 
@@ -185,7 +203,7 @@ SOURCE = Ward(name="ward", label="Ward", evidence=Evidence.TABLE_NAMES, tables=t
     (folder / "events_tests.sql").write_text("""
         SELECT result::DOUBLE AS value, who AS record_id, what AS code, minutes_in(1) AS time,
             NULL::VARCHAR AS unit, FALSE AS censored, FALSE AS flagged, FALSE AS superseded,
-            FALSE AS venous
+            FALSE AS venous, FALSE AS date_only
         FROM raw_tests""")
     dictionary = package / "dictionary.toml"
     heading = "[variables.albumin]\n"

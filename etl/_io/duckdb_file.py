@@ -1,0 +1,64 @@
+"""The tables of a DuckDB database file, which is only ever opened read-only."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from etl._io.table import OnRead, Scanner, Table, WantedItems, numbered, quoted
+from etl._model.errors import InputError
+
+_COLUMNS = """
+    SELECT schema_name, table_name, list(column_name ORDER BY column_index)
+    FROM duckdb_columns() WHERE database_name = 'extract' GROUP BY ALL ORDER BY ALL"""
+
+
+class DuckTable(Table):
+    def __init__(self, path: Path, schema: str, table: str, columns: list[str]) -> None:
+        # Changes that were not yet written to the file itself are in its log.
+        log = path.with_name(f"{path.name}.wal")
+        name = table if schema == "main" else f"{schema}.{table}"
+        super().__init__([path, *[log] * log.is_file()], f"{name} in {path.name}", columns)
+        self._relation = ".".join(map(_identifier, ("extract", schema, table)))
+
+    @contextmanager
+    def scan(
+        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
+    ) -> Iterator[str]:
+        database.run(_attach(self.paths[0]))
+        yield numbered(database, self._relation)
+        on_read(self.size)
+
+
+def is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
+def database_tables(path: Path) -> dict[str, list[Table]]:
+    """Return the tables and views of every schema, by lower-case name."""
+    import duckdb
+
+    try:
+        with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+            rows = connection.execute(f"{_attach(path)}; {_COLUMNS}").fetchall()
+    except duckdb.Error as error:
+        cause = str(error).partition("\n")[0].partition("Error: ")[2].rstrip(".")
+        raise InputError(
+            f"{path.name} cannot be opened: {cause}. Close any program that is writing to it, or "
+            "export its tables to Parquet."
+        ) from None
+    tables: dict[str, list[Table]] = defaultdict(list)
+    for schema, table, columns in rows:
+        tables[table.lower()].append(DuckTable(path, schema, table, columns))
+    return dict(tables)
+
+
+def _attach(path: Path) -> str:
+    return f'ATTACH IF NOT EXISTS {quoted(str(path.resolve()))} AS "extract" (READ_ONLY)'
+
+
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
