@@ -6,11 +6,19 @@ Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 
 from sslmethods._compat import register_moved_modules
 from sslmethods._core.features import ProductFeatures
-from sslmethods._core.sample import MIN_LABELED
+from sslmethods._core.labels import MIN_LABELED
 from sslmethods._datasets import make_simulation
 from sslmethods._estimators.aggregated import AggregatedLasso
 from sslmethods._estimators.auto import AutoSemiSupervisedLasso
-from sslmethods._estimators.linear_regression import SemiSupervisedLinearRegression
+from sslmethods._estimators.export import without_data
+from sslmethods._estimators.logistic_lasso import (
+    SemiSupervisedLogisticLasso,
+    SupervisedLogisticLasso,
+)
+from sslmethods._estimators.regression import (
+    SemiSupervisedLinearRegression,
+    SemiSupervisedLogisticRegression,
+)
 from sslmethods._estimators.safe import SafeSemiSupervisedLasso
 from sslmethods._estimators.semi_supervised import (
     SemiSupervisedDantzig,
@@ -24,7 +32,9 @@ from sslmethods._estimators.supervised import (
     SupervisedElasticNet,
     SupervisedLasso,
 )
+from sslmethods._inference.accuracy import measure_accuracy
 from sslmethods._inference.conformal import conformal_intervals
+from sslmethods._inference.planning import plan_labels
 from sslmethods._inference.variables import associate_variables
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
@@ -45,15 +55,21 @@ __all__ = [
     "SemiSupervisedDantzig",
     "SemiSupervisedLasso",
     "SemiSupervisedLinearRegression",
+    "SemiSupervisedLogisticLasso",
+    "SemiSupervisedLogisticRegression",
     "Shift",
     "SparseAdditiveRegressor",
     "StackedRegressor",
     "SupervisedElasticNet",
     "SupervisedLasso",
+    "SupervisedLogisticLasso",
     "TransductiveDantzig",
     "UDantzig",
     "associate_variables",
     "conformal_intervals",
     "make_simulation",
+    "measure_accuracy",
     "measure_shift",
+    "plan_labels",
+    "without_data",
 ]

@@ -1,11 +1,13 @@
 """Standardising columns, and recognising those that are products of others."""
 
 import numpy as np
+from scipy.linalg import orth
 
+from sslmethods._core.features import ProductFeatures
 from sslmethods._core.typing import Floats, Mask
 
 _MAX_FACTORS = 400
-_MAX_ROWS = 500
+_MAX_ROWS = 1000
 
 
 def standardizer(X: Floats) -> tuple[Floats, Floats]:
@@ -20,29 +22,49 @@ def standardize(X: Floats) -> Floats:
     return (X - mean) * inverse_sd
 
 
-def is_product(X: Floats) -> Mask:
-    """Mark each column that equals ``a + b x_i x_j`` for two of the first 400 columns before it.
+def is_product(features: ProductFeatures) -> Mask:
+    """Mark each column that is the product of two of the first 400 columns before it.
+
+    Any of the three may have been shifted or rescaled since. A shift of a factor adds main effects
+    to the product, and they can be taken out only where they all come first.
+    """
+    X = features[:: len(features) // _MAX_ROWS + 1].toarray()
+    X = X / (np.abs(X).max(axis=0) + np.finfo(float).tiny)
+    found, _ = _match_products(X, 0)
+    # The leading columns hold all main effects and perhaps some products, which they then hide.
+    _, n_factors = _match_products(X, min(_MAX_FACTORS, len(X) // 2, (X.shape[1] + 1) // 2))
+    return found | _match_products(X, n_factors)[0] if n_factors else found
+
+
+def _match_products(X: Floats, n_ignored: int) -> tuple[Mask, int]:
+    """Mark products up to a constant and the first columns; say how far their factors reach.
 
     Comparing every column with every pair would be too slow, so both get a fingerprint. Take two
-    fixed weightings of the rows that each sum to 0, and the two weighted sums of a column. Adding a
-    changes neither sum and b scales both, so the angle of that point, modulo pi, is the same for a
+    fixed weightings of the rows that give 0 for all that is ignored, and the two weighted sums of a
+    column. Rescaling it scales both, so the angle of that point, modulo pi, is the same for a
     product as for its pair. Only the pairs of nearest angle are then compared in full.
     """
-    X = X[:: len(X) // _MAX_ROWS + 1]
-    factors, p = X[:, :_MAX_FACTORS], X.shape[1]
+    ignored = orth(np.column_stack([np.ones(len(X)), X[:, :n_ignored]]))
+
+    def residuals(columns: Floats) -> Floats:
+        return columns - ignored @ (ignored.T @ columns)
+
+    factors, p = X[:, : n_ignored or _MAX_FACTORS], X.shape[1]
     first, second = np.triu_indices(factors.shape[1])
-    contrasts = np.cos(np.outer([1, np.sqrt(2)], np.arange(len(X)) ** 2))
-    contrasts -= contrasts.mean(axis=1, keepdims=True)
+    contrasts = residuals(np.cos(np.outer(np.arange(len(X)) ** 2, [1, np.sqrt(2)]))).T
     of_pairs = np.arctan2(*(((factors.T * c) @ factors)[first, second] for c in contrasts)) % np.pi
     of_columns = np.arctan2(*(contrasts @ X)) % np.pi
     order = np.argsort(of_pairs, kind="stable")
     above = np.searchsorted(of_pairs[order], of_columns)
 
-    found, columns = np.zeros(p, dtype=bool), X - X.mean(axis=0)
+    found, reach, columns = np.zeros(p, dtype=bool), 0, residuals(X)
+    lengths = np.linalg.norm(columns, axis=0)
+    is_left = lengths > 1e-9 * np.linalg.norm(X, axis=0)
     for pair in (order[above - 1], order[above % len(order)]):
-        products = factors[:, first[pair]] * factors[:, second[pair]]
-        products -= products.mean(axis=0)
-        bound = np.linalg.norm(products, axis=0) * np.linalg.norm(columns, axis=0)
+        products = residuals(factors[:, first[pair]] * factors[:, second[pair]])
+        bound = np.linalg.norm(products, axis=0) * lengths
         parallel = np.abs((products * columns).sum(axis=0)) > (1 - 1e-9) * bound
-        found |= parallel & (second[pair] < np.arange(p))
-    return found
+        matched = parallel & is_left & (second[pair] < np.arange(p))
+        found |= matched
+        reach = max(reach, int(second[pair][matched].max(initial=-1)) + 1)
+    return found, reach

@@ -82,6 +82,18 @@ def select_columns(X: ProductFeatures, columns: Indices) -> ProductFeatures:
     return ProductFeatures(X.base, X.factors[columns], X.center[columns], X.scale[columns])
 
 
+def divide_columns(X: ProductFeatures, units: Floats) -> ProductFeatures:
+    return ProductFeatures(X.base, X.factors, X.center, X.scale * units)
+
+
+def standard_deviations(X: ProductFeatures) -> Floats:
+    """Each column's, or 1 for a constant one."""
+    means = transposed_product(X, np.full(len(X), 1 / len(X)), np.zeros(X.shape[1]))
+    squares = sum((expand(X, rows, means) ** 2).sum(axis=0) for rows in _row_blocks(X))
+    sd = np.sqrt(squares / len(X))
+    return np.where(sd > 1e-12 * np.abs(means), sd, 1.0)
+
+
 def expand(
     X: ProductFeatures, rows: Indices, shift: Floats | float = 0.0, dtype: type = np.float64
 ) -> Floats:
@@ -120,6 +132,18 @@ def transposed_product(X: ProductFeatures, vector: Floats, shift: Floats) -> Flo
     """Return ``(X - shift)' vector``."""
     parts = (vector[rows] @ expand(X, rows, shift) for rows in _row_blocks(X))
     return sum(parts, np.zeros(X.shape[1]))
+
+
+def cross_products(X: ProductFeatures, vectors: Floats) -> Floats:
+    """Return ``vectors @ X`` for vectors that each sum to 0, without forming a product."""
+    first, second = X.factors.T
+    sums = (vectors @ X.base)[:, first]
+    if (is_product := second >= 0).any():
+        used, places = np.unique(X.factors[is_product], return_inverse=True)
+        factors, (left, right) = X.base[:, used], places.reshape(-1, 2).T
+        for total, vector in zip(sums, vectors, strict=True):
+            total[is_product] = ((factors.T * vector) @ factors)[left, right]
+    return sums / X.scale
 
 
 def _row_blocks(X: ProductFeatures) -> list[Indices]:

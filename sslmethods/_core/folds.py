@@ -7,7 +7,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_random_state
 
-from sslmethods._core.typing import Indices, Mask, Seed
+from sslmethods._core.labels import Labels
+from sslmethods._core.typing import Floats, Indices, Mask, Seed
 
 
 class Stream(IntEnum):
@@ -44,24 +45,49 @@ def seeded_clone(estimator: BaseEstimator, seed: int) -> BaseEstimator:
 
 
 def stratified_folds(
-    labeled: Mask, n_folds: int, seed: int, stream: Stream, first_share: float | None = None
+    labels: Labels, n_folds: int, seed: int, stream: Stream, first_share: float | None = None
 ) -> Indices:
     """Give each row a fold: equal ones, or two of which the first has ``first_share``.
 
-    The labelled rows get the same folds whatever the unlabelled rows are.
+    A cluster stays whole. Otherwise strata and events are spread evenly. The labelled rows get the
+    same folds whatever the unlabelled rows are.
     """
     generator = np.random.default_rng([seed, stream])
+    labeled = labels.labeled
+    if labels.groups is not None:
+        shares = np.ones(n_folds) if first_share is None else [first_share, 1 - first_share]
+        return cluster_folds(labels.groups, labeled, np.asarray(shares), generator)
+    events = labels.y if labels.is_binary else None
+    kinds = [kind for kind in (events, labels.strata) if kind is not None]
     folds = np.empty(len(labeled), dtype=np.intp)
     for group in (labeled, ~labeled):
         order = generator.permutation(int(group.sum()))
-        if first_share is None:
-            folds[group] = order % n_folds
-        else:
+        if first_share is not None:
             folds[group] = order >= min(max(round(first_share * len(order)), 1), len(order) - 1)
+            continue
+        if kinds and group is labeled:
+            order = np.argsort(np.lexsort([order, *(kind[group] for kind in kinds)]))
+        folds[group] = order % n_folds
     return folds
 
 
-def validation_folds(labeled: Mask, cv: int, seed: int) -> Indices:
-    if cv > labeled.sum():
-        raise ValueError(f"cv={cv} is more than the {labeled.sum()} labelled rows.")
-    return stratified_folds(labeled, cv, seed, Stream.VALIDATION)
+def cluster_folds(
+    groups: Indices, labeled: Mask, shares: Floats, generator: np.random.Generator
+) -> Indices:
+    """Deal clusters out in random order, each to the fold that most lacks rows of its kind."""
+    if (count := len(np.unique(groups[labeled]))) < len(shares):
+        raise ValueError(f"{len(shares)} folds are more than the {count} clusters with labels.")
+    fold_of = np.full(groups.max() + 1, -1, dtype=np.intp)
+    for rows in (labeled, ~labeled):
+        codes, sizes = np.unique(groups[rows & (fold_of[groups] < 0)], return_counts=True)
+        filled = np.zeros(len(shares))
+        for place in generator.permutation(len(codes)):
+            fold = fold_of[codes[place]] = (filled / shares).argmin()
+            filled[fold] += sizes[place]
+    return fold_of[groups]
+
+
+def validation_folds(labels: Labels, cv: int, seed: int) -> Indices:
+    if cv > labels.labeled.sum():
+        raise ValueError(f"cv={cv} is more than the {labels.labeled.sum()} labelled rows.")
+    return stratified_folds(labels, cv, seed, Stream.VALIDATION)

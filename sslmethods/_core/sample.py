@@ -2,50 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, column_or_1d, validate_data
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils.validation import validate_data
 
 from sslmethods._core.columns import is_product
-from sslmethods._core.features import ProductFeatures, as_features, same_matrix, select_columns
+from sslmethods._core.features import (
+    ProductFeatures,
+    as_features,
+    divide_columns,
+    same_matrix,
+    select_columns,
+    standard_deviations,
+)
+from sslmethods._core.labels import MIN_LABELED, Labels, check_classes, check_events, check_outcome
 from sslmethods._core.surrogates import encode_surrogates
-from sslmethods._core.typing import Floats, Mask
-
-MIN_LABELED = 10
-"""The fewest labelled rows that a fit with cross-validation accepts."""
-
-
-@dataclass(frozen=True)
-class Labels:
-    """An outcome that is NaN where unknown; ``propensity`` is each row's chance of having one."""
-
-    y: Floats
-    propensity: Floats | None
-
-    @cached_property
-    def labeled(self) -> Mask:
-        return ~np.isnan(self.y)
-
-    @cached_property
-    def label_weights(self) -> Floats:
-        """How many rows each labelled row stands for: M / n without propensities."""
-        if self.propensity is None:
-            weights = np.ones(self.labeled.sum())
-        else:
-            weights = 1 / self.propensity[self.labeled]
-        return weights * (len(self.y) / weights.sum())
-
-    @property
-    def row_weights(self) -> Floats | None:
-        """Weights for a fit on the labelled rows alone, where they are not all equal."""
-        return None if self.propensity is None else self.label_weights
-
-    def labels_of(self, rows: Mask) -> Labels:
-        return Labels(self.y[rows], None if self.propensity is None else self.propensity[rows])
+from sslmethods._core.typing import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -53,25 +29,57 @@ class Sample(Labels):
     """Labels with their rows and, where X had them, its column names.
 
     ``surrogates`` has shape (M, k): further columns for h and the propensity, and for no fit.
+    With ``standardize``, penalties are per standard deviation of a column.
     """
 
     X: ProductFeatures
     names: np.ndarray | None
     surrogates: Floats | None = None
     propensity_is_estimated: bool = False
+    standardize: bool = False
 
     def labeled_only(self) -> Sample:
         if self.labeled.all():
             return self
-        labels = self.labels_of(self.labeled)
-        return Sample(labels.y, labels.propensity, self.X[self.labeled], self.names)
+        own = replace(self, surrogates=None, propensity_is_estimated=False).subset(self.labeled)
+        if self.strata is None:
+            return own
+        # The weights can no longer be worked out from the strata's sizes.
+        return replace(own, propensity=self.label_weights.min() / self.label_weights)
+
+    def _arrays_of(self, rows: Mask) -> dict[str, Any]:
+        surrogates = None if self.surrogates is None else self.surrogates[rows]
+        return super()._arrays_of(rows) | {"X": self.X[rows], "surrogates": surrogates}
+
+    def as_penalized(self) -> tuple[Sample, Floats]:
+        """The sample in the units of the penalty, and those units: divide coefficients by them."""
+        if not self.standardize:
+            return self, np.ones(self.X.shape[1])
+        units = standard_deviations(self.X)
+        return replace(self, X=divide_columns(self.X, units), standardize=False), units
+
+    @cached_property
+    def main_effects(self) -> Indices:
+        """The columns of X that are not products of others."""
+        is_linear = self.X.factors[:, 1] < 0
+        if not (len(is_linear) and is_linear.all()):
+            return np.flatnonzero(is_linear)
+        return np.flatnonzero(~is_product(self.X))
+
+    @property
+    def base_columns(self) -> Indices:
+        """The columns of ``X.base`` from which all terms follow."""
+        if (self.X.factors[:, 1] >= 0).any():
+            return np.setdiff1d(self.X.factors, -1)
+        return self.X.factors[self.main_effects, 0]
 
     def equals(self, other: Sample) -> bool:
-        """Whether both hold the same rows, outcomes and weights."""
+        """Whether both hold the same rows, outcomes, weights and clusters."""
         return (
             np.array_equal(self.y, other.y, equal_nan=True)
             and np.allclose(self.label_weights, other.label_weights, rtol=1e-12, atol=0)
             and self.propensity_is_estimated == other.propensity_is_estimated
+            and np.array_equal(self.groups, other.groups)  # type: ignore[arg-type]
             and same_matrix(self.X, other.X)
         )
 
@@ -80,9 +88,10 @@ class Sample(Labels):
 
         Where none are chosen, ``drop_products`` leaves out those that are products of others.
         """
-        columns = self._chosen_columns(h_features)
-        if drop_products and h_features is None and columns.shape[1]:
-            columns = columns[:, ~is_product(columns)]
+        if drop_products and h_features is None:
+            columns = self.X.base[:, self.base_columns]
+        else:
+            columns = self._chosen_columns(h_features)
         return columns if self.surrogates is None else np.hstack([columns, self.surrogates])
 
     def _chosen_columns(self, h_features: Any) -> Floats:
@@ -118,6 +127,7 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> ProductF
         validate_data(estimator, X, reset=reset, skip_check_array=True)
         features, names = X, None
     else:
+        X = np.ma.filled(X.astype(np.float64), np.nan) if np.ma.isMaskedArray(X) else X
         array = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         features, names = as_features(array), getattr(estimator, "feature_names_in_", None)
     finite = np.isfinite(features.base).all(axis=0)
@@ -131,26 +141,14 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> ProductF
     return features
 
 
-def check_outcome(y: Any, n_rows: int) -> Floats:
-    if y is None:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    outcome = check_array(
-        y, ensure_2d=False, dtype=np.float64, ensure_all_finite="allow-nan", input_name="y"
-    )
-    outcome = column_or_1d(outcome, warn=True).copy()
-    if len(outcome) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows} and {len(outcome)}. "
-            "Keep the unlabelled rows in y, as NaN."
-        )
-    return outcome
-
-
 def check_sample(
     estimator: BaseEstimator, X: Any, y: Any, surrogates: Any = None, min_labeled: int = MIN_LABELED
 ) -> Sample:
     features = check_features(estimator, X, reset=True)
-    outcome = check_outcome(y, len(features))
+    if is_binary := is_classifier(estimator):
+        outcome, estimator.classes_ = check_classes(y, len(features))
+    else:
+        outcome = check_outcome(y, len(features))
     labeled = ~np.isnan(outcome)
     if labeled.sum() < min_labeled:
         raise ValueError(
@@ -158,4 +156,8 @@ def check_sample(
             f"{labeled.sum()} sample(s) that are not NaN."
         )
     names = getattr(estimator, "feature_names_in_", None)
-    return Sample(outcome, None, features, names, encode_surrogates(surrogates, len(outcome)))
+    encoded = encode_surrogates(surrogates, len(outcome))
+    sample = Sample(outcome, None, features, names, encoded, is_binary=is_binary)
+    if is_binary:
+        check_events(sample)
+    return sample

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sslmethods._core.sample import Labels
+from sslmethods._core.clusters import Clusters
+from sslmethods._core.labels import Labels
 from sslmethods._core.typing import Floats, Indices
 
 
@@ -40,3 +41,13 @@ def describe_h(sample: Labels, h: Floats, linear_fit: Floats) -> tuple[float, fl
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
     r2 = 1 - noise / variance if np.ptp(y) > 0 else 0.0
     return float(np.sqrt(noise)), float(np.sqrt(np.mean((h - linear_fit) ** 2))), float(r2)
+
+
+def mean_and_error(values: Floats, labels: Labels) -> tuple[Floats, Floats]:
+    """The mean over the rows of values of shape (k, M), and its standard error."""
+    centred = values.copy()
+    for rows in (labels.labeled, ~labels.labeled):
+        if rows.any():
+            centred[:, rows] -= values[:, rows].mean(axis=1, keepdims=True)
+    parts = centred.T if labels.groups is None else Clusters(labels.groups).sum(centred.T)
+    return values.mean(axis=1), np.linalg.norm(parts, axis=0) / values.shape[1]

@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sslmethods._core.features import ProductFeatures, select_columns
+from sslmethods._core.features import select_columns
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Seed
 from sslmethods._estimators.linear_model import fit_nested
-from sslmethods._estimators.two_step import TwoStepModel, correction_support, has_h_of
+from sslmethods._estimators.two_step import (
+    TwoStepModel,
+    correction_support,
+    has_h_of,
+    penalized_like,
+)
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
 from sslmethods._solvers.gram import FoldedGram
@@ -52,6 +57,9 @@ class AggregatedLasso(TwoStepModel):
         The most sweeps of coordinate descent for one penalty.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -99,6 +107,7 @@ class AggregatedLasso(TwoStepModel):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
         n_jobs: int | None = None,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
@@ -111,6 +120,7 @@ class AggregatedLasso(TwoStepModel):
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
@@ -121,7 +131,7 @@ class AggregatedLasso(TwoStepModel):
         self.coef_ = self.estimators_[0].coef_.copy()
         best = min(self.estimators_, key=lambda fit: fit.sigma_)
         if self.alpha is None:
-            alphas = _tune_steps(sample.X, self.estimators_, best.pseudo_outcome_)
+            alphas = _tune_steps(sample, self.estimators_, best.pseudo_outcome_)
         else:
             alphas = [self.alpha] * (len(self.estimators_) - 1)
         for fit, alpha in zip(self.estimators_[1:], alphas, strict=True):
@@ -140,7 +150,7 @@ class AggregatedLasso(TwoStepModel):
         return given if self.estimators else [self._semi_supervised_lasso(h) for h in given]
 
 
-def _tune_steps(X: ProductFeatures, fits: list[Any], validation: Floats) -> list[float]:
+def _tune_steps(sample: Sample, fits: list[Any], validation: Floats) -> list[float]:
     """Cross-validate each step's penalty, repeating the steps on every fold's own fits."""
     records = [fit._validation for fit in fits]
     if any(r is None or not np.array_equal(r[0], records[0][0]) for r in records):
@@ -149,16 +159,16 @@ def _tune_steps(X: ProductFeatures, fits: list[Any], validation: Floats) -> list
     chosen = []
     for fit, (_, others) in zip(fits[1:], records[1:], strict=True):
         alphas = fit.alpha_ * _MULTIPLES
-        errors = np.zeros(len(alphas))
+        errors, (X, units) = np.zeros(len(alphas)), penalized_like(fit, sample)
         coefs = np.tile(current, (len(alphas), 1, 1))
         for fold, other in enumerate(others.toarray()):
-            support, so_far = correction_support(current[fold], other), X @ current[fold]
+            support, so_far = correction_support(current[fold], other), sample.X @ current[fold]
             gram = FoldedGram(select_columns(X, support), folds)
             path = LassoPath(gram.fold_problems(fit.pseudo_outcome_ - so_far)[fold])
             residuals = (validation - so_far)[folds == fold]
             for index, alpha in enumerate(alphas):
                 step = path.solve(alpha)
-                coefs[index, fold, support] += step
+                coefs[index, fold, support] += step / units[support]
                 errors[index] += np.sum((residuals - path.problem.predict_held_out(step)) ** 2)
         best = int(errors.argmin())
         chosen.append(float(alphas[best]))

@@ -7,30 +7,35 @@ import pandas as pd
 
 from sslmethods._core.folds import validation_folds
 from sslmethods._core.sample import Sample
-from sslmethods._core.score import describe_h, pseudo_outcome
-from sslmethods._core.typing import Floats, Mask, Seed
+from sslmethods._core.score import describe_h, mean_and_error, pseudo_outcome
+from sslmethods._core.screening import extreme_rows
+from sslmethods._core.typing import Floats, Seed
 from sslmethods._estimators.auto_candidates import (
     Candidate,
-    semi_supervised_candidates,
+    PseudoOutcomeFits,
     supervised_candidates,
 )
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._inference.intervals import IntervalsMixin
-from sslmethods._nuisance.stack import fit_stack
+from sslmethods._nuisance.stack import Stack
 
 _N_FOLDS = 5
+_CORRECTION_WEIGHTS = (0.25, 0.5, 1.0)
+# In units of sigma. Below it the correction adds little but the labels' noise.
+_LEAST_PHI = 0.6
 # In standard errors. Pruning moves far from the lasso, so a lucky win would cost more.
-_MARGIN, _PRUNED_MARGIN, _MARGIN_OVER_MEAN = 1.0, 1.5, 2.5
+_MARGIN, _UNCORRECTED_MARGIN, _PRUNED_MARGIN, _MARGIN_OVER_MEAN = 1.0, 0.5, 1.5, 2.5
+_FAVOURITES_MARGIN, _FAVOURITES_MARGIN_OVER_MEAN = -1.0, 0.5
 
 
 class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     """A semi-supervised lasso that needs no settings.
 
-    It regresses ``z = h + w (M / n) (y - h)`` on all rows, where h is a stack of a forest, three
-    kernel ridges and the sparse additive and pairwise models. Five-fold cross-validation, with h
-    refitted in each fold, chooses w, alpha and whether to prune the terms by their t-statistics
-    and refit the rest by least squares. The result is `SupervisedLasso`'s unless another candidate
-    beats it by a standard error or more, and clearly beats the plain mean.
+    It regresses ``z = h + w (M / n) (y - h)`` on all rows, where h is `StackedRegressor`. Five-fold
+    cross-validation, with h refitted in each fold, chooses w, alpha and whether to prune the terms
+    by their t-statistics and refit the rest by least squares. Columns that are products of others
+    are penalised twice as much. Where there are such columns, w = 0 with a small penalty stands
+    unless another fit is clearly better; otherwise `SupervisedLasso` does.
 
     w = 1 is the paper's estimator. With w < 1 the fit inherits the bias of h, and the paper's
     error bounds do not apply to ``coef_``. The intervals do not rely on w.
@@ -42,6 +47,9 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         ones: they would drown the others in its distances.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -59,9 +67,9 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     h_r2_ : float
         The out-of-fold R^2 of h.
     uses_unlabeled_, pruned_ : bool
-        Whether the chosen fit is semi-supervised, and whether it is pruned and refitted.
+        Whether the chosen fit learnt from unlabelled rows, and whether it is pruned and refitted.
     correction_weight_ : float
-        w; NaN if a supervised fit was chosen.
+        w; NaN if a fit to y itself was chosen.
     ridge_ : float
         The weight of a further penalty ``|b|^2 / 2``, which is 0 unless w < 1.
     h_weights_ : dict
@@ -70,6 +78,8 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
         The cross-validated fall in squared error, as a share of the supervised lasso's.
     candidates_ : data frame
         Each candidate's settings, gain and the gain's standard error, and which was chosen.
+    ignored_rows_ : array
+        The unlabelled rows that were too extreme to enter ``coef_``. The intervals include them.
 
     Examples
     --------
@@ -81,60 +91,87 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     """
 
     def __init__(
-        self, *, h_features: Any = None, n_jobs: int | None = None, random_state: Seed = None
+        self,
+        *,
+        h_features: Any = None,
+        n_jobs: int | None = None,
+        standardize: bool = False,
+        random_state: Seed = None,
     ) -> None:
         self.h_features = h_features
         self.n_jobs = n_jobs
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
-        folds = validation_folds(sample.labeled, _N_FOLDS, seed)
-        has_unlabeled = not sample.labeled.all()
+        folds = validation_folds(sample, _N_FOLDS, seed)
         features = sample.columns_for_h(self.h_features, drop_products=True)
-        stack = fit_stack(
-            features, sample.y, folds, seed, by_fold=has_unlabeled, n_jobs=self.n_jobs
-        )
+        stack = Stack(features, sample, folds, seed, self.n_jobs)
         self.h_weights_, self.h_predictions_ = stack.weights, stack.predictions
+        kept = ~extreme_rows(sample)
+        self.ignored_rows_ = np.flatnonzero(~kept)
+        rows, units = sample.subset(kept).as_penalized()
+        folds, h = folds[kept], stack.predictions[kept]
 
-        candidates = list(supervised_candidates(sample, folds, seed))
+        candidates = list(supervised_candidates(rows, folds, seed))
         lasso = candidates[0].fit()
-        linear_fit = sample.X @ lasso.coef + lasso.intercept
-        self.sigma_, self.phi_, self.h_r2_ = describe_h(sample, stack.predictions, linear_fit)
-        validation = sample.y
-        if has_unlabeled:
-            # Against this target, differences in squared error are unbiased whatever h is.
-            validation = pseudo_outcome(sample, stack.by_fold[folds, np.arange(len(folds))])
-            candidates += semi_supervised_candidates(sample, folds, stack, validation, self.sigma_)
+        self.sigma_, self.phi_, self.h_r2_ = describe_h(
+            rows, h, rows.X @ lasso.coef + lasso.intercept
+        )
+        # Against this target, differences in squared error are unbiased whatever h is.
+        validation = pseudo_outcome(rows, stack.without_fold[folds, np.flatnonzero(kept)])
+        fits = PseudoOutcomeFits(rows, folds, h, self.sigma_)
+        candidates += fits.candidates(0.0, stack.without_fold[:, kept], validation)
+        # Among products the lasso is erratic, and so is any test against it.
+        favourite = len(candidates) - 1 if len(rows.main_effects) < rows.X.shape[1] else 0
+        if not rows.labeled.all() and self.phi_ > _LEAST_PHI * self.sigma_:
+            nested = stack.nested()[:, kept]
+            for weight in _CORRECTION_WEIGHTS:
+                candidates += fits.candidates(weight, nested, validation)
 
-        self.candidates_ = _compare(candidates, sample, validation)
+        self.candidates_ = _compare(candidates, favourite, rows, validation)
         index = int(self.candidates_["chosen"].argmax())
         chosen = candidates[index]
         fit = chosen.fit()
-        self.coef_, self.intercept_ = fit.coef, fit.intercept
+        self.coef_, self.intercept_ = fit.coef / chosen.units / units, fit.intercept
         self.alpha_, self.ridge_, self.correction_weight_ = (
             chosen.alpha,
             chosen.ridge,
             chosen.correction_weight,
         )
-        self.uses_unlabeled_ = not np.isnan(chosen.correction_weight)
+        self.uses_unlabeled_ = not (np.isnan(chosen.correction_weight) or rows.labeled.all())
         self.pruned_ = not np.isnan(chosen.threshold)
         self.cv_gain_ = float(self.candidates_["gain"].iloc[index])
         self._keep_for_intervals(sample, stack.predictions)
 
 
-def _compare(candidates: list[Candidate], sample: Sample, validation: Floats) -> pd.DataFrame:
-    """Score each candidate against the first, which is the supervised lasso."""
+def _compare(
+    candidates: list[Candidate], favourite: int, sample: Sample, validation: Floats
+) -> pd.DataFrame:
+    """Score each candidate against the first, which is the supervised lasso, and choose one.
+
+    The favourite takes the lasso's place unless it is clearly worse. Any other must clearly beat
+    whichever of the two stands.
+    """
     losses = (validation - np.array([candidate.held_out for candidate in candidates])) ** 2
     lasso_errors = (sample.y - candidates[0].held_out)[sample.labeled] ** 2
     unit = np.average(lasso_errors, weights=sample.label_weights) or 1.0
-    gain, error = _mean_and_error((losses[0] - losses) / unit, sample.labeled)
-    pruned = ~np.isnan([candidate.threshold for candidate in candidates])
-    eligible = gain > np.where(pruned, _PRUNED_MARGIN, _MARGIN) * error
+    gain, error = mean_and_error((losses[0] - losses) / unit, sample)
     # A candidate must also beat the mean, since y may be pure noise.
-    mean_losses = (validation - validation.mean()) ** 2
-    gain_over_mean, its_error = _mean_and_error(mean_losses - losses, sample.labeled)
-    eligible &= gain_over_mean > _MARGIN_OVER_MEAN * its_error
-    best = np.argmax(np.where(eligible, gain, 0.0))
+    over_mean, its_error = mean_and_error((validation - validation.mean()) ** 2 - losses, sample)
+    uncorrected = np.array([candidate.correction_weight == 0 for candidate in candidates])
+    stands = (
+        uncorrected
+        & (gain > _FAVOURITES_MARGIN * error)
+        & (over_mean > _FAVOURITES_MARGIN_OVER_MEAN * its_error)
+    )
+    best = favourite if stands[favourite] else 0
+
+    lead, lead_error = mean_and_error(losses[best] - losses, sample)
+    margins = np.where(uncorrected & (best == 0), _UNCORRECTED_MARGIN, _MARGIN)
+    margins[~np.isnan([candidate.threshold for candidate in candidates])] = _PRUNED_MARGIN
+    eligible = (lead > margins * lead_error) & (over_mean > _MARGIN_OVER_MEAN * its_error)
+    best = int(np.argmax(lead * eligible)) if eligible.any() else best
     return pd.DataFrame(
         {
             "correction_weight": [candidate.correction_weight for candidate in candidates],
@@ -145,9 +182,3 @@ def _compare(candidates: list[Candidate], sample: Sample, validation: Floats) ->
             "chosen": np.arange(len(candidates)) == best,
         }
     )
-
-
-def _mean_and_error(values: Floats, labeled: Mask) -> tuple[Floats, Floats]:
-    groups = [group for group in (labeled, ~labeled) if group.any()]
-    variance = sum(group.sum() * values[:, group].var(axis=1) for group in groups)
-    return values.mean(axis=1), np.sqrt(variance) / len(labeled)

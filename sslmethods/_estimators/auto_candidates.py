@@ -1,16 +1,15 @@
 """The fits among which `AutoSemiSupervisedLasso` chooses, each with held-out predictions."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
-from sslmethods._core.features import multiply
+from sslmethods._core.features import divide_columns, multiply
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import pseudo_outcome
 from sslmethods._core.typing import Floats, Indices
-from sslmethods._nuisance.stack import Stack
 from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, Solution, exact_lasso
 from sslmethods._solvers.penalty_search import (
@@ -21,9 +20,9 @@ from sslmethods._solvers.penalty_search import (
 )
 from sslmethods._solvers.pruning import prune, prune_folds, thresholds
 
-_CORRECTION_WEIGHTS = (1.0, 0.5, 0.25, 0.1, 0.0)
-_STEP = 0.85
-# Further unlabelled rows do not lower the penalty. Set on the masking experiment for albumin.
+_STEP = 0.75
+# These were chosen on the benchmark's tasks that are not set aside.
+_PRODUCT_COST, _LEAST_ALPHA, _RIDGE = 2.0, 0.15, 0.5
 _MAX_ROWS_PER_LABEL = 20
 
 
@@ -37,6 +36,8 @@ class Candidate:
     threshold: float
     held_out: Floats
     fit: Callable[[], Solution]
+    # What the coefficients of ``fit`` must be divided by.
+    units: Floats | float = 1.0
 
 
 def supervised_candidates(sample: Sample, folds: Indices, seed: int) -> Iterator[Candidate]:
@@ -55,37 +56,65 @@ def supervised_candidates(sample: Sample, folds: Indices, seed: int) -> Iterator
     yield from _from_search(np.nan, 0.0, problems, targets, result, predict, len(labeled.y))
 
 
-def semi_supervised_candidates(
-    sample: Sample, folds: Indices, stack: Stack, validation: Floats, sigma: float
-) -> Iterator[Candidate]:
-    """Yield the best fit for each weight of the correction, and the pruned refits for weight 1."""
-    n_rows, n_labeled = len(sample.y), int(sample.labeled.sum())
-    gram = FoldedGram(sample.X, folds, float32=True)
-    variances = gram.variances[ALL_ROWS]
-    if not variances.any():
-        return
-    variance = float(np.median(variances[variances > 0]))
-    uncorrected, corrected = (_pseudo_outcomes(sample, folds, stack, end) for end in (0.0, 1.0))
-    for correction_weight in _CORRECTION_WEIGHTS:
-        targets = uncorrected + correction_weight * (corrected - uncorrected)
-        problems = gram.fold_problems(targets)
-        # h itself is free of noise, so validation alone would let the fit follow it in every
-        # detail. Stop at the standard error that xi would have even if all rows had labels.
-        counted_rows = min(n_rows, _MAX_ROWS_PER_LABEL * n_labeled)
-        relative_error = 1 / np.sqrt(counted_rows) + correction_weight / np.sqrt(n_labeled)
+class PseudoOutcomeFits:
+    """Regressions of z on all rows, in which a product costs more than a main effect."""
+
+    def __init__(self, sample: Sample, folds: Indices, h: Floats, sigma: float) -> None:
+        self._sample, self._folds, self._h, self._sigma = sample, folds, h, sigma
+        self._costs = penalty_factors(sample)
+        self._gram = FoldedGram(divide_columns(sample.X, self._costs), folds, float32=True)
+        variances = self._gram.variances[ALL_ROWS] * self._costs**2
+        self._variance = float(np.median(variances[variances > 0])) if variances.any() else 0.0
+
+    def candidates(
+        self, correction_weight: float, h_by_fold: Floats, validation: Floats
+    ) -> Iterator[Candidate]:
+        """Yield the best fit at this weight, then for 0 the fullest, and for 1 pruned refits."""
+        if not self._variance:
+            return
+        n_rows, n_labeled = len(self._h), int(self._sample.labeled.sum())
+        targets = self._targets(correction_weight, h_by_fold)
+        problems = self._gram.fold_problems(targets)
         alpha_max = problems[ALL_ROWS].alpha_max
-        floor = max(relative_error * sigma * np.sqrt(variance), 1e-4 * alpha_max)
-        alphas = _down_to(floor, alpha_max)
-        # Where h is trusted, near copies of a term share its coefficient.
-        ridge = (1 - correction_weight) * variance / np.sqrt(n_labeled)
-        paths = [LassoPath(problem, ridge=ridge) for problem in problems[:-1]]
-        result = search(paths, validation, alphas, stop_early=True)
+        floor, ridge = least_penalties(n_labeled, n_rows, correction_weight)
+        floor = max(floor * self._sigma * np.sqrt(self._variance), 1e-4 * alpha_max)
+        paths = [LassoPath(problem, ridge=ridge * self._variance) for problem in problems[:-1]]
+        result = search(paths, validation, _down_to(floor, alpha_max), stop_early=False)
         predict = partial(held_out_predictions, problems[:-1])
         # Below weight 1 the t-statistics would take h for the truth.
         n_for_pruning = n_labeled if correction_weight == 1 else 0
-        yield from _from_search(
-            correction_weight, ridge, problems, targets, result, predict, n_for_pruning
-        )
+        fitted = partial(_from_search, correction_weight, ridge * self._variance, problems, targets)
+        found = [*fitted(result, predict, n_for_pruning)]
+        if correction_weight == 0 and result.best < len(result.alphas) - 1:
+            last = Search(result.alphas[-1:], result.errors[-1:], result.coefs[-1:])
+            found += fitted(last, predict, 0)
+        yield from (replace(candidate, units=self._costs) for candidate in found)
+
+    def _targets(self, correction_weight: float, h_by_fold: Floats) -> Floats:
+        """A row for each fold, made without its labels, and a last one from all labels."""
+        targets = h_by_fold.copy()
+        for fold, target in enumerate(targets):
+            training = self._folds != fold
+            labels = self._sample.labels_of(training)
+            target[training] = pseudo_outcome(labels, target[training], correction_weight)
+        return np.vstack([targets, pseudo_outcome(self._sample, self._h, correction_weight)])
+
+
+def penalty_factors(sample: Sample) -> Floats:
+    factors = np.full(sample.X.shape[1], _PRODUCT_COST)
+    factors[sample.main_effects] = 1.0
+    return factors
+
+
+def least_penalties(n_labeled: int, n_rows: int, correction_weight: float) -> tuple[float, float]:
+    """The smallest alpha, per unit of noise, and the ridge; both for columns of variance 1.
+
+    h is free of noise, so validation alone would let the fit follow it in every detail. And where h
+    is trusted, near copies of a term should share its coefficient.
+    """
+    counted_rows = min(n_rows, _MAX_ROWS_PER_LABEL * n_labeled)
+    alpha = _LEAST_ALPHA / np.sqrt(counted_rows) + correction_weight / np.sqrt(n_labeled)
+    return alpha, _RIDGE * (1 - correction_weight) / np.sqrt(n_labeled)
 
 
 def _down_to(floor: float, alpha_max: float) -> Floats:
@@ -94,19 +123,6 @@ def _down_to(floor: float, alpha_max: float) -> Floats:
     return np.geomspace(
         alpha_max * 1.001, floor, 2 + int(np.log(floor / alpha_max) / np.log(_STEP))
     )
-
-
-def _pseudo_outcomes(
-    sample: Sample, folds: Indices, stack: Stack, correction_weight: float
-) -> Floats:
-    """A row for each fold, made without its labels, and a last one from all labels."""
-    targets = stack.by_fold.copy()
-    for fold, target in enumerate(targets):
-        training = folds != fold
-        target[training] = pseudo_outcome(
-            sample.labels_of(training), target[training], correction_weight
-        )
-    return np.vstack([targets, pseudo_outcome(sample, stack.predictions, correction_weight)])
 
 
 def _from_search(

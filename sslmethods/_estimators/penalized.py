@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sslmethods._core.folds import validation_folds
 from sslmethods._core.sample import Sample
-from sslmethods._core.typing import Floats
+from sslmethods._core.typing import Floats, Indices
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._solvers.dantzig import DantzigPath
 from sslmethods._solvers.gram import FoldedGram, GramProblem
@@ -29,19 +29,32 @@ class PenalizedModel(SparseLinearModel):
     def _regress(
         self, sample: Sample, target: Floats, seed: int, weights: Floats | None = None
     ) -> None:
-        folds = validation_folds(sample.labeled, self.cv, seed) if self.alpha is None else None
+        sample, units = sample.as_penalized()
+        folds = validation_folds(sample, self.cv, seed) if self.alpha is None else None
+        targets, validation = (target, target)
+        if folds is not None:
+            targets, validation = self._validation_targets(sample, target, folds, seed)
         gram = FoldedGram(sample.X, folds, weights, float32=self._float32_search)
-        *fold_problems, whole = gram.fold_problems(target)
+        *fold_problems, whole = gram.fold_problems(targets)
         self._validation = None
         if self.alpha is not None:
             self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
         else:
-            alphas = default_alphas(whole, target) if self.alphas is None else self._given_alphas()
+            alphas = (
+                default_alphas(whole, target) if self.alphas is None else check_alphas(self.alphas)
+            )
             paths = [self._path(problem) for problem in fold_problems]
-            result = search(paths, target, alphas, stop_early=self.alphas is None)
+            result = search(paths, validation, alphas, stop_early=self.alphas is None)
             self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
-            self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]))
+            self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]) / units)
         self._finish(whole, target)
+        self.coef_ = self.coef_ / units
+
+    def _validation_targets(
+        self, sample: Sample, target: Floats, folds: Indices, seed: int
+    ) -> tuple[Floats, Floats]:
+        """What the folds regress, as `FoldedGram.fold_problems` takes it, and are scored on."""
+        return target, target
 
     def _path(self, problem: GramProblem) -> SolutionPath:
         return LassoPath(problem, max_iter=self.max_iter)
@@ -50,11 +63,13 @@ class PenalizedModel(SparseLinearModel):
         fit = exact_lasso(problem, target, self.alpha_, tol=self.tol, max_iter=self.max_iter)
         self.coef_, self.intercept_, self.n_iter_ = fit.coef, fit.intercept, fit.n_iter
 
-    def _given_alphas(self) -> Floats:
-        alphas = np.asarray(self.alphas, dtype=np.float64)
-        if alphas.ndim != 1 or not len(alphas) or not (np.isfinite(alphas) & (alphas >= 0)).all():
-            raise ValueError("alphas must be None or a list of finite numbers >= 0.")
-        return np.unique(alphas)[::-1]
+
+def check_alphas(given: Any) -> Floats:
+    """In decreasing order."""
+    alphas = np.asarray(given, dtype=np.float64)
+    if alphas.ndim != 1 or not len(alphas) or not (np.isfinite(alphas) & (alphas >= 0)).all():
+        raise ValueError("alphas must be None or a list of finite numbers >= 0.")
+    return np.unique(alphas)[::-1]
 
 
 class DantzigModel(PenalizedModel):

@@ -50,6 +50,9 @@ class SafeSemiSupervisedLasso(TwoStepModel):
         The most sweeps of coordinate descent for one penalty.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -97,6 +100,7 @@ class SafeSemiSupervisedLasso(TwoStepModel):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
         n_jobs: int | None = None,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
@@ -109,6 +113,7 @@ class SafeSemiSupervisedLasso(TwoStepModel):
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
@@ -117,6 +122,7 @@ class SafeSemiSupervisedLasso(TwoStepModel):
         initial = self._semi_supervised_lasso(self.h) if self.initial is None else self.initial
         self.initial_ = fit_nested(initial, sample, seed)
         has_yardstick = hasattr(self.initial_, "supervised_") and has_h_of(self.initial_, sample)
+        has_yardstick = has_yardstick and self.initial_.standardize >= sample.standardize
         if self.alpha is None and has_yardstick:
             self.supervised_ = self.initial_.supervised_
         else:

@@ -6,9 +6,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from sslmethods._core.folds import Stream, stratified_folds
+from sslmethods._core.labels import Labels
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, fold_averaged_pseudo_outcome, pseudo_outcome
-from sslmethods._core.typing import Floats, Seed
+from sslmethods._core.typing import Floats, Indices, Seed
 from sslmethods._estimators.linear_model import fit_nested
 from sslmethods._estimators.penalized import DantzigModel, PenalizedModel
 from sslmethods._estimators.supervised import DantzigSelector, SupervisedLasso
@@ -26,15 +27,15 @@ class CrossFittedModel(IntervalsMixin, PenalizedModel):
     split_ratio: float | None
     n_jobs: int | None
 
+    _follows_extreme_rows = True
+
     def _fit(self, sample: Sample, seed: int) -> None:
         n_labeled = int(sample.labeled.sum())
         self._check_folds(n_labeled)
         self.folds_ = stratified_folds(
-            sample.labeled, self.n_folds, seed, Stream.CROSS_FITTING, self.split_ratio
+            sample, self.n_folds, seed, Stream.CROSS_FITTING, self.split_ratio
         )
-        h = default_forest() if self.h is None else self.h
-        features = sample.columns_for_h(self.h_features)
-        self.h_predictions_ = cross_fit(h, features, sample.y, self.folds_, seed, self.n_jobs)
+        self.h_predictions_ = self._cross_fit(sample, sample.y, seed)
         self.pseudo_outcome_ = self._pseudo_outcome(sample)
         self._regress(sample, self.pseudo_outcome_, seed)
 
@@ -43,6 +44,11 @@ class CrossFittedModel(IntervalsMixin, PenalizedModel):
         linear_fit = sample.X @ self.supervised_.coef_ + self.supervised_.intercept_
         self.sigma_, self.phi_, self.h_r2_ = describe_h(sample, self.h_predictions_, linear_fit)
         self._keep_for_intervals(sample, self.h_predictions_)
+
+    def _cross_fit(self, sample: Sample, y: Floats, seed: int) -> Floats:
+        h = default_forest() if self.h is None else self.h
+        features = sample.columns_for_h(self.h_features)
+        return cross_fit(h, features, y, self.folds_, seed, self.n_jobs)
 
     def _pseudo_outcome(self, sample: Sample) -> Floats:
         if self.split_ratio is None:
@@ -86,6 +92,9 @@ class SemiSupervisedLasso(CrossFittedModel):
         The most sweeps of coordinate descent for one penalty.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -135,6 +144,7 @@ class SemiSupervisedLasso(CrossFittedModel):
         tol: float = TOL,
         max_iter: int = MAX_ITER,
         n_jobs: int | None = None,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
@@ -147,6 +157,7 @@ class SemiSupervisedLasso(CrossFittedModel):
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
+        self.standardize = standardize
         self.random_state = random_state
 
 
@@ -175,6 +186,9 @@ class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
         The number of validation folds.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -222,6 +236,7 @@ class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
         alphas: Any = None,
         cv: int = 5,
         n_jobs: int | None = None,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
@@ -232,6 +247,7 @@ class SemiSupervisedDantzig(CrossFittedModel, DantzigModel):
         self.alphas = alphas
         self.cv = cv
         self.n_jobs = n_jobs
+        self.standardize = standardize
         self.random_state = random_state
 
 
@@ -240,6 +256,7 @@ class TransductiveDantzig(SemiSupervisedDantzig):
 
     Minimises ``|b|_1`` subject to ``|S b - mean_all(x h)|_inf <= alpha``, where S is the covariance
     of all rows: the cross-fitted h stands in for every outcome, with no correction by ``y - h``.
+    Cross-validation does use that correction, and refits h without each fold's labels.
 
     Parameters
     ----------
@@ -260,6 +277,9 @@ class TransductiveDantzig(SemiSupervisedDantzig):
         The number of validation folds.
     n_jobs : int, optional
         Threads that fit h. The result does not depend on it.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -299,6 +319,19 @@ class TransductiveDantzig(SemiSupervisedDantzig):
     def _pseudo_outcome(self, sample: Sample) -> Floats:
         return pseudo_outcome(sample, self.h_predictions_, correction_weight=0.0)
 
+    def _validation_targets(
+        self, sample: Sample, target: Floats, folds: Indices, seed: int
+    ) -> tuple[Floats, Floats]:
+        # Scored against h, a fit would gain by following all its errors. So it is scored against
+        # the corrected z, with labels that h has not seen.
+        targets, held_out = [], np.empty(len(target))
+        for fold in range(folds.max() + 1):
+            y = np.where(folds == fold, np.nan, sample.y)
+            h = self._cross_fit(sample, y, seed)
+            targets.append(pseudo_outcome(Labels(y, sample.propensity), h, correction_weight=0.0))
+            held_out[folds == fold] = h[folds == fold]
+        return np.array([*targets, target]), pseudo_outcome(sample, held_out)
+
 
 class UDantzig(DantzigSelector):
     """The Dantzig selector with the covariance S of all rows: the paper's theta_U. A baseline.
@@ -315,6 +348,9 @@ class UDantzig(DantzigSelector):
         nothing until the error has clearly passed its minimum.
     cv : int >= 2, default 5
         The number of validation folds.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -341,6 +377,8 @@ class UDantzig(DantzigSelector):
     >>> int(model.coef_.argmax()), int(data.coef.argmax())
     (5, 5)
     """
+
+    _follows_extreme_rows = True
 
     def _fit(self, sample: Sample, seed: int) -> None:
         self.pseudo_outcome_ = pseudo_outcome(sample, np.zeros(len(sample.y)))

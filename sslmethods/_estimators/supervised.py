@@ -40,6 +40,9 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
         The largest KKT violation accepted, in standard deviations of y times those of the column.
     max_iter : int >= 1, default 100000
         The most sweeps of coordinate descent for one penalty.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -73,6 +76,7 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
         cv: int = 5,
         tol: float = TOL,
         max_iter: int = MAX_ITER,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
@@ -80,6 +84,7 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
         self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
@@ -102,6 +107,9 @@ class DantzigSelector(DantzigModel):
         nothing until the error has clearly passed its minimum.
     cv : int >= 2, default 5
         The number of validation folds.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -133,11 +141,13 @@ class DantzigSelector(DantzigModel):
         *,
         alphas: Any = None,
         cv: int = 5,
+        standardize: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.alpha = alpha
         self.alphas = alphas
         self.cv = cv
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
@@ -155,6 +165,9 @@ class SupervisedElasticNet(SparseLinearModel):
     ----------
     cv : int >= 2, default 5
         The number of validation folds.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -176,12 +189,15 @@ class SupervisedElasticNet(SparseLinearModel):
     (5, 5)
     """
 
-    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+    def __init__(
+        self, *, cv: int = 5, standardize: bool = False, random_state: Seed = None
+    ) -> None:
         self.cv = cv
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
-        labeled = sample.labeled_only()
+        labeled, units = sample.labeled_only().as_penalized()
         unit = float(labeled.y.std()) or 1.0
         y = labeled.y / unit
         *fold_problems, whole = validation_gram(labeled, self.cv, seed).fold_problems(y)
@@ -192,7 +208,7 @@ class SupervisedElasticNet(SparseLinearModel):
             fits.append((result.errors.min(), ratio, result.alpha))
         _, self.l1_ratio_, alpha = min(fits, key=lambda fit: fit[0])
         fit = exact_lasso(whole, y, alpha, ridge=alpha * (1 / self.l1_ratio_ - 1))
-        self.coef_, self.intercept_ = fit.coef * unit, fit.intercept * unit
+        self.coef_, self.intercept_ = fit.coef * unit / units, fit.intercept * unit
         self.alpha_ = alpha * unit
 
 
@@ -205,6 +221,9 @@ class RefittedLasso(SparseLinearModel):
     ----------
     cv : int >= 2, default 5
         The number of validation folds.
+    standardize : bool, default False
+        Penalise each coefficient per standard deviation of its column, so that units do not matter.
+        ``coef_`` stays per unit. Without it, a fit warns if the columns' scales differ widely.
     random_state : int or RandomState, optional
         Seeds the folds and every nested estimator that has no seed of its own.
 
@@ -226,12 +245,15 @@ class RefittedLasso(SparseLinearModel):
     (5, 5)
     """
 
-    def __init__(self, *, cv: int = 5, random_state: Seed = None) -> None:
+    def __init__(
+        self, *, cv: int = 5, standardize: bool = False, random_state: Seed = None
+    ) -> None:
         self.cv = cv
+        self.standardize = standardize
         self.random_state = random_state
 
     def _fit(self, sample: Sample, seed: int) -> None:
-        labeled = sample.labeled_only()
+        labeled, units = sample.labeled_only().as_penalized()
         problems, result = search_supervised(labeled, self.cv, seed)
         *fold_problems, whole = problems
         y, cutoffs = labeled.y, thresholds(sample.X.shape[1])
@@ -243,4 +265,4 @@ class RefittedLasso(SparseLinearModel):
         best = int(np.argmin(errors))
         self.alpha_, self.threshold_ = result.alpha, float(cutoffs[best])
         fit = prune(whole, y, exact_lasso(whole, y, self.alpha_).coef, cutoffs, len(y))[best]
-        self.coef_, self.intercept_ = fit.coef, fit.intercept
+        self.coef_, self.intercept_ = fit.coef / units, fit.intercept

@@ -1,11 +1,12 @@
 """The paper's two-step estimators: an initial fit, corrected by a lasso on a union of supports."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sslmethods._core.features import select_columns
+from sslmethods._core.features import ProductFeatures, select_columns
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._estimators.linear_model import SparseLinearModel
@@ -26,6 +27,8 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
     tol: float
     max_iter: int
     n_jobs: int | None
+
+    _follows_extreme_rows = True
 
     def _semi_supervised_lasso(self, h: BaseEstimator | None) -> SemiSupervisedLasso:
         shared = (
@@ -51,12 +54,13 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
         """Add the lasso of the residual on the terms selected so far or by ``other``."""
         self.alpha_ = float(alpha)
         support = correction_support(self.coef_, other.coef_)
-        gram = FoldedGram(select_columns(sample.X, support), weights=weights)
+        X, units = penalized_like(other, sample)
+        gram = FoldedGram(select_columns(X, support), weights=weights)
         residuals = target - sample.X @ self.coef_
         step = exact_lasso(
             gram.problem(residuals), residuals, self.alpha_, tol=self.tol, max_iter=self.max_iter
         )
-        self.coef_[support] += step.coef
+        self.coef_[support] += step.coef / units[support]
         self.intercept_, self.n_iter_ = step.intercept, step.n_iter
 
     def _adopt_h(self, sample: Sample, source: Any) -> None:
@@ -68,6 +72,14 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
             self._inference = source._inference
         else:
             self._keep_for_intervals(sample.labeled_only(), None)
+
+
+def penalized_like(fit: Any, sample: Sample) -> tuple[ProductFeatures, Floats]:
+    """X in the units of that fit's penalty, which a step borrows; and the units."""
+    scaled, units = replace(
+        sample, standardize=sample.standardize or fit.standardize
+    ).as_penalized()
+    return scaled.X, units
 
 
 def has_h_of(fit: Any, sample: Sample) -> bool:

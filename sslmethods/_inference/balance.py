@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from sslmethods._core.clusters import Clusters, clusters_of
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
 
@@ -38,9 +39,9 @@ def may_tune_h_share(sample: Sample) -> bool:
 def imbalance_bound(sample: Sample) -> float:
     """Bound the p-value for labels that favour high, low or extreme values of some column."""
     labeled = sample.labeled
-    if labeled.all():
-        return 1.0
     chance = np.ones(len(labeled)) if sample.propensity is None else sample.propensity
+    if labeled.all() or np.isnan(chance).any():
+        return 1.0
     chance = np.minimum(chance * labeled.sum() / chance.sum(), 1.0)
     spread = chance * (1 - chance)
     if not spread.any():
@@ -48,8 +49,9 @@ def imbalance_bound(sample: Sample) -> float:
     columns = [*sample.X.base.T[:_MAX_COLUMNS]]
     if sample.surrogates is not None:
         columns += [*sample.surrogates.T]
+    clusters = clusters_of(sample.groups)
     bounds = [
-        _bernstein(contrast, labeled - chance, spread)
+        _tail_bound(contrast, labeled - chance, spread, clusters)
         for rank in map(_coarse_rank, columns)
         for contrast in (rank, np.abs(rank))
     ]
@@ -63,9 +65,13 @@ def _coarse_rank(values: Floats) -> Floats:
     return (places - len(_CUTS)) / 2
 
 
-def _bernstein(contrast: Floats, surprises: Floats, variances: Floats) -> float:
+def _tail_bound(
+    contrast: Floats, surprises: Floats, variances: Floats, clusters: Clusters | None
+) -> float:
     """Bernstein's inequality, which unlike the normal tail also holds for a rare indicator."""
     contrast = contrast - np.average(contrast, weights=variances)
     excess = abs(surprises @ contrast)
     scale = variances @ contrast**2 + np.abs(contrast).max() * excess / 3
+    if clusters:  # Whole clusters may have been drawn.
+        scale = max(scale, np.sum(clusters.sum(surprises * contrast) ** 2))
     return float(2 * np.exp(-(excess**2) / (2 * scale))) if scale > 1e-9 else 1.0

@@ -1,6 +1,6 @@
 """Taking the other variables out of a column: all of them, or where rows are few, a selection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,22 +15,27 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class Projection:
-    """Least squares on the intercept and the span of ``basis`` less that of ``excluded``.
+    """Least squares on ``constant`` and the span of ``basis`` less that of ``excluded``.
 
-    Both are orthonormal, of shape (rows, k), and the second lies within the first.
+    All are orthonormal, of shape (rows, k), and the last lies within the second. In a weighted fit
+    every column is scaled by the roots of the weights, so ``constant`` is in proportion to them.
     """
 
+    constant: Floats
     basis: Floats
     excluded: Floats
     leverage: Floats
 
     @classmethod
-    def onto(cls, columns: Floats) -> "Projection":
-        basis = orthonormal(standardize(columns))[0]
-        return cls(basis, basis[:, :0], 1 / len(basis) + _squared_lengths(basis))
+    def onto(cls, columns: Floats, roots: Floats | None = None) -> "Projection":
+        roots = np.ones(len(columns)) if roots is None else roots
+        constant = (roots / np.linalg.norm(roots))[:, None]
+        scaled = standardize(columns) * constant * np.sqrt(len(columns))
+        basis = orthonormal(scaled - constant @ (constant.T @ scaled))[0]
+        return cls(constant, basis, basis[:, :0], constant[:, 0] ** 2 + _squared_lengths(basis))
 
     def residuals(self, values: Floats) -> Floats:
-        values = values - values.mean(axis=0)
+        values = values - self.constant @ (self.constant.T @ values)
         fit = self.basis @ (self.basis.T @ values) - self.excluded @ (self.excluded.T @ values)
         return values - fit
 
@@ -39,40 +44,45 @@ class Controls:
     """All the columns that a slope may be adjusted for, of shape (rows, p)."""
 
     def __init__(self, columns: Floats) -> None:
-        self._columns = standardize(columns)
+        self.columns = standardize(columns)
         self._whole = Projection.onto(columns) if columns.shape[1] <= _MAX_CONTROLS else None
         if self._whole and self._whole.basis.shape[1] * _MIN_ROWS_PER_CONTROL <= len(columns):
-            self._coordinates = self._whole.basis.T @ self._columns / np.sqrt(len(columns))
+            self._coordinates = self._whole.basis.T @ self.columns / np.sqrt(len(columns))
         else:
             self._whole = None
-            self._correlations = self._columns.T @ self._columns / len(columns)
+            self._correlations = self.columns.T @ self.columns / len(columns)
 
     @property
     def are_selected(self) -> bool:
         return self._whole is None
 
-    def without(self, dropped: Indices, forced: Indices, targets: Floats) -> Projection:
-        """Adjust for all but ``dropped``.
+    def choose(self, dropped: Indices, forced: Indices, targets: Floats) -> Indices:
+        """The columns to adjust for: all but ``dropped``.
 
-        Where rows are few, adjust for ``forced`` and whatever predicts one of ``targets``: the
-        double selection of Belloni, Chernozhukov and Hansen (2014).
+        Where rows are few, ``forced`` and whatever predicts one of ``targets``: the double
+        selection of Belloni, Chernozhukov and Hansen (2014).
         """
-        allowed = np.ones(self._columns.shape[1], dtype=bool)
+        allowed = np.ones(self.columns.shape[1], dtype=bool)
         allowed[dropped] = False
+        if self._whole:
+            return np.flatnonzero(allowed)
+        most = max(len(targets) // _ROWS_PER_SELECTED_CONTROL // targets.shape[1], 1)
+        chosen = [self._select(target, allowed, most) for target in standardize(targets).T]
+        return np.unique(np.concatenate([forced, *chosen]))
+
+    def projection(self, chosen: Indices) -> Projection:
         if self._whole is None:
-            most = max(len(targets) // _ROWS_PER_SELECTED_CONTROL // targets.shape[1], 1)
-            chosen = [self._select(target, allowed, most) for target in standardize(targets).T]
-            return Projection.onto(self._columns[:, np.unique(np.concatenate([forced, *chosen]))])
-        kept = self._coordinates[:, allowed]
+            return Projection.onto(self.columns[:, chosen])
+        kept = self._coordinates[:, chosen]
         values, vectors = np.linalg.eigh(kept @ kept.T)
         excluded = self._whole.basis @ vectors[:, values <= _NEGLIGIBLE]
         leverage = self._whole.leverage - _squared_lengths(excluded)
-        return Projection(self._whole.basis, excluded, leverage)
+        return replace(self._whole, excluded=excluded, leverage=leverage)
 
     def _select(self, target: Floats, allowed: Mask, most: int) -> Indices:
         """Forward selection, for as long as a column does better than the best of p by chance."""
-        n_rows, p = self._columns.shape
-        covariances, variances = target @ self._columns / n_rows, self._correlations.diagonal()
+        n_rows, p = self.columns.shape
+        covariances, variances = target @ self.columns / n_rows, self._correlations.diagonal()
         unexplained, directions = target.var(), np.empty((0, p))
         chosen: list[int] = []
         while len(chosen) < most and unexplained > _NEGLIGIBLE:

@@ -1,10 +1,12 @@
 """The lasso of each column on the others, which approximates the inverse covariance."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from sslmethods._core.clusters import Clusters
 from sslmethods._core.features import expand
 from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
@@ -77,12 +79,7 @@ class Nodewise:
             *(np.zeros((len(rows), X.shape[1])) for rows in (first, second, fourth, covariance))
         )
         x_means = np.zeros_like(sums.covariance)
-        starts, columns = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
-        for start in range(0, len(X), _BLOCK_ROWS):
-            rows = np.arange(start, min(start + _BLOCK_ROWS, len(X)))
-            block = np.ascontiguousarray(expand(X, rows, self._gram.means[ALL_ROWS]).T)
-            residuals = np.zeros_like(block)
-            _add_sparse_product(starts, columns, directions.data, block, residuals)
+        for rows, block, residuals in self._blocks(np.arange(len(X))):
             squares = residuals * residuals
             terms = (residuals, squares, squares * squares, residuals * block)
             for total, weights, values in zip(
@@ -91,6 +88,29 @@ class Nodewise:
                 total += weights[:, rows] @ values.T
             x_means += covariance[:, rows] @ block.T
         return sums._replace(covariance=sums.covariance - x_means * (directions @ x_means.T).T)
+
+    def by_cluster(self, weights: Floats, clusters: Clusters) -> Iterator[Floats]:
+        """Yield sums of r under each row weighting, of shape (weightings, p, some clusters)."""
+        order, ends = np.argsort(clusters.index, kind="stable"), np.cumsum(clusters.sizes)
+        for members in np.split(order, ends[_BLOCK_ROWS - 1 : -1 : _BLOCK_ROWS]):
+            numbers = np.unique(clusters.index[members])
+            sums = np.zeros((len(weights), self._gram.X.shape[1], len(numbers)))
+            for rows, _, residuals in self._blocks(members):
+                sums += residuals @ (
+                    weights[:, rows, None] * (clusters.index[rows, None] == numbers)
+                )
+            yield sums
+
+    def _blocks(self, wanted: Indices) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Yield some rows, with their centred X and their r, both of shape (p, rows)."""
+        directions, means = self._directions, self._gram.means[ALL_ROWS]
+        starts, columns = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
+        for start in range(0, len(wanted), _BLOCK_ROWS):
+            rows = wanted[start : start + _BLOCK_ROWS]
+            block = np.ascontiguousarray(expand(self._gram.X, rows, means).T)
+            residuals = np.zeros_like(block)
+            _add_sparse_product(starts, columns, directions.data, block, residuals)
+            yield rows, block, residuals
 
 
 @compiled

@@ -4,18 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sslmethods._core.clusters import Clusters, clusters_of
 from sslmethods._core.columns import standardizer
-from sslmethods._core.sample import Labels
+from sslmethods._core.labels import Labels
 from sslmethods._core.score import pseudo_outcome
 from sslmethods._core.typing import Floats, Mask
 from sslmethods._inference.controls import Projection, orthonormal
 from sslmethods._inference.variance import (
+    cluster_degrees_of_freedom,
     margin,
     row_degrees_of_freedom,
     t_test,
+    unshrunk_by_cluster,
     unshrunk_residuals,
     wald_test,
 )
+from sslmethods._solvers.logistic import steadied_curvature
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,16 @@ class Target:
 
     values: Floats
     labeled: Mask
+    outcomes: Floats  # of the labelled rows alone
+    clusters: Clusters | None
     smooth: Floats | None = None
     noise: Floats | float = 0.0
     average_noise: Floats | float = 0.0
 
     @classmethod
     def of_labeled(cls, labels: Labels) -> "Target":
-        y = labels.y[labels.labeled]
-        return cls(y, np.ones(len(y), dtype=bool))
+        own = labels.labels_of(labels.labeled)
+        return cls(own.y, own.labeled, own.y, clusters_of(own.groups))
 
     @classmethod
     def of_all(cls, labels: Labels, h: Floats) -> "Target":
@@ -49,10 +55,17 @@ class Target:
         weights = np.zeros(len(h))
         weights[labeled] = labels.label_weights
         variance = np.cov((labels.y - h)[labeled], aweights=labels.label_weights)
+        if labels.is_binary:
+            shape = steadied_curvature(h)
+            variance = variance * shape / np.average(shape, weights=weights)
         chance = np.ones(len(h)) if labels.propensity is None else labels.propensity
         # A label's weight is scale / chance, and it is there with that chance.
-        scale = labels.label_weights[0] * chance[labeled][0]
-        return cls(z, labeled, h, variance * weights**2, variance * scale / chance)
+        scale = np.mean(labels.label_weights * chance[labeled])
+        average = weights**2 if np.isnan(chance).any() else scale / chance
+        clusters = clusters_of(labels.groups)
+        return cls(
+            z, labeled, labels.y[labeled], clusters, h, variance * weights**2, variance * average
+        )
 
 
 class PartialRegression:
@@ -63,26 +76,42 @@ class PartialRegression:
     """
 
     def __init__(self, block: Floats, target: Target, controls: Projection) -> None:
-        _, inverse_sd = standardizer(block)
+        mean, inverse_sd = standardizer(block)
         # A column that no label varies in would have nothing but h to go on.
         self._scale = inverse_sd * (standardizer(block[target.labeled])[1] > 0)
-        self._basis, self._to_basis = orthonormal(controls.residuals(block * self._scale))
+        self._unknown, self._clusters = self._scale == 0, target.clusters
+        roots = controls.constant * np.sqrt(len(block))
+        self._basis, self._to_basis = orthonormal(
+            controls.residuals((block - mean) * self._scale * roots)
+        )
         self._leverage = controls.leverage + (self._basis**2).sum(axis=1)
         self._most = target.labeled.sum() - self._leverage[target.labeled].sum()
 
         adjusted = controls.residuals(target.values)
         self._coordinates = adjusted @ self._basis
         residuals = adjusted - self._basis @ self._coordinates
-        self._residuals = unshrunk_residuals(residuals, self._leverage)
-        freedom = max(len(block) - self._leverage.sum(), 1)
-        total = shared = residuals @ residuals / freedom
+        self._expected, self._classical = self._row_variances(target, controls, residuals)
+        if self._clusters:
+            self._most_clusters = self._clusters.count_with(target.labeled) - 1
+            bases = controls.constant, controls.basis, self._basis
+            self._residuals = unshrunk_by_cluster(
+                residuals, self._leverage, self._clusters, roots[:, 0], bases, controls.excluded
+            )
+        else:
+            self._residuals = unshrunk_residuals(residuals, self._leverage)
+
+    def _row_variances(
+        self, target: Target, controls: Projection, residuals: Floats
+    ) -> tuple[Floats, Floats]:
+        """With equal noise: given which rows are labelled, and on average over such draws."""
+        freedom = max(len(residuals) - self._leverage.sum(), 1)
+        total = shared = float(residuals @ residuals / freedom)
         if target.smooth is not None:
             of_h = controls.residuals(target.smooth)
-            shared = np.sum((of_h - self._basis @ (of_h @ self._basis)) ** 2) / freedom
+            shared = float(np.sum((of_h - self._basis @ (of_h @ self._basis)) ** 2) / freedom)
         # The two parts say how the variance is spread over the rows, and the residuals its sum.
-        level = total / (np.mean(shared + target.noise) or 1.0)
-        self._expected = np.broadcast_to(level * (shared + target.noise), len(block))
-        self._classical = np.broadcast_to(level * (shared + target.average_noise), len(block))
+        level = np.full(len(residuals), total / (np.mean(shared + target.noise) or 1.0))
+        return level * (shared + target.noise), level * (shared + target.average_noise)
 
     def contrasts(self, weights: Floats, level: float) -> dict[str, Floats]:
         """Estimate ``weights @ coefficients``; NaN where the controls leave nothing to go on."""
@@ -90,10 +119,14 @@ class PartialRegression:
         directions = (scaled @ self._to_basis).T
         estimates, influence = self._coordinates @ directions, self._basis @ directions
         contributions = influence * self._residuals[:, None]
-        sandwich = np.linalg.norm(contributions, axis=0)
         classical = np.sqrt(self._classical @ influence**2)
         expected = influence**2 * self._expected[:, None]
-        freedom = row_degrees_of_freedom(expected, self._leverage, self._most)
+        if self._clusters:
+            contributions, expected = map(self._clusters.sum, (contributions, expected))
+            freedom = cluster_degrees_of_freedom(expected, contributions, self._most_clusters)
+        else:
+            freedom = row_degrees_of_freedom(expected, self._leverage, self._most)
+        sandwich = np.linalg.norm(contributions, axis=0)
         pairs = [(sandwich, freedom), (classical, np.full_like(freedom, max(self._most, 1)))]
         half = np.max([margin(*pair, level) for pair in pairs], axis=0)
         found = {
@@ -106,7 +139,7 @@ class PartialRegression:
         span = self._to_basis / np.linalg.norm(self._to_basis, axis=0)
         outside = np.linalg.norm(scaled - scaled @ span @ span.T, axis=1)
         known = (outside <= 1e-4 * np.linalg.norm(scaled, axis=1)) & self._scale.any()
-        known &= ~(weights[:, self._scale == 0] != 0).any(axis=1)
+        known &= ~(weights[:, self._unknown] != 0).any(axis=1)
         return {name: np.where(known, values, np.nan) for name, values in found.items()}
 
     def joint_test(self) -> float:
@@ -120,6 +153,10 @@ class PartialRegression:
         sizes = (whitened**2).sum(axis=1)
         spread = 2 * sizes**2 @ (1 / np.maximum(1 - self._leverage, 1e-3))
         freedom = min(q * (q + 1) / spread, self._most)
+        if self._clusters:
+            contributions = self._clusters.sum(contributions)
+            spread = (self._clusters.sum(whitened**2) ** 2).sum() * (q + 1)
+            freedom = min(freedom, q * (q + 1) / spread, self._most_clusters)
         return max(
             wald_test(self._coordinates, contributions.T @ contributions, freedom),
             wald_test(self._coordinates, (basis.T * self._classical) @ basis, self._most),

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from sslmethods._core.sample import Labels
+from sslmethods._core.labels import Labels
 from sslmethods._core.typing import Floats
 
 

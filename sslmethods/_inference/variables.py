@@ -1,23 +1,27 @@
 """A slope, a test of any shape and a curve for each variable, adjusted for the others."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sslmethods._core.columns import standardize
-from sslmethods._core.sample import MIN_LABELED, Labels, check_outcome
+from sslmethods._core.labels import MIN_LABELED, check_events, check_labels, check_outcome
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._inference.controls import Controls, Projection
 from sslmethods._inference.curves import Curve, fences
 from sslmethods._inference.partial import PartialRegression, Target
+from sslmethods._inference.partial_logistic import PartialLogistic
 from sslmethods._inference.variance import holm
-from sslmethods._nuisance.propensity import check_propensity
+from sslmethods._nuisance.sampling import with_design
 
 # Beyond this squared correlation, adjusting one for the other multiplies its variance sevenfold.
 _NEAR_COPY = 0.85
+# Predictions of exactly 0 and 1 could be fitted only by infinite log odds.
+_LEAST_CHANCE = 1e-5
 _INTERVAL = ("estimate", "std_error", "ci_low", "ci_high")
 
 
@@ -55,6 +59,9 @@ def associate_variables(
     categorical: Collection[Hashable] = (),
     h_predictions: Any = None,
     propensity: Any = None,
+    groups: Any = None,
+    strata: Any = None,
+    family: Literal["gaussian", "binomial"] = "gaussian",
     level: float = 0.95,
 ) -> Associations:
     """Regress y on each variable in turn, the other variables, and which values are missing.
@@ -74,6 +81,11 @@ def associate_variables(
         rows, and holds if they or the propensity are right. Without, it is for the labelled rows.
     propensity : array of shape (M,) or a result of `measure_shift`, optional
         Each row's chance of a label, for the result on all rows. By default they are equal.
+    groups, strata : arrays of shape (M,), optional
+        Each row's cluster, and its stratum in the draw of the labels.
+    family : {"gaussian", "binomial"}, default "gaussian"
+        With "binomial", y is 0 or 1, the predictions are probabilities, and slopes and curves are
+        in log odds. A column that alone parts the events from the others gets NaN.
     level : float in (0, 1), default 0.95
         Of the intervals and bands.
 
@@ -90,20 +102,24 @@ def associate_variables(
     if np.isinf(values).any():
         raise ValueError("X contains infinity. Use NaN for a missing value.")
     y = check_outcome(y, len(values))
-    labels = Labels(y, None if propensity is None else check_propensity(propensity, len(y)))
+    labels = with_design(check_labels(y, family), propensity, groups, strata)
     if labels.labeled.sum() < MIN_LABELED:
         raise ValueError(f"At least {MIN_LABELED} labelled rows are needed.")
+    if labels.is_binary:
+        check_events(labels)
     columns = _positions(frame, variables, categorical)
     leads = {name: own if name in categorical else own[:1] for name, own in columns.items()}
     copies = _near_copies(_imputed(values), leads)
     if h_predictions is not None:
-        target = Target.of_all(labels, check_predictions(h_predictions, len(y)))
-    elif propensity is None:
+        target = Target.of_all(labels, check_predictions(h_predictions, len(y), labels.is_binary))
+    elif labels.propensity is None:
         values, target = values[labels.labeled], Target.of_labeled(labels)
     else:
-        raise ValueError("A propensity is for the result on all rows, which needs h_predictions.")
+        raise ValueError(
+            "A propensity or strata are for the result on all rows, which needs h_predictions."
+        )
 
-    analysis = _Analysis(values, target, columns, categorical, level)
+    analysis = _Analysis(values, target, columns, categorical, level, labels.is_binary)
     rows, curves = zip(*(analysis.of(name, copies[name]) for name in columns), strict=True)
     table = pd.DataFrame(list(rows), index=pd.Index(list(columns), name="variable"))
     for name, adjusted in (("p_value", "p_adjusted"), ("p_any_shape", "p_any_shape_adjusted")):
@@ -113,11 +129,15 @@ def associate_variables(
     return Associations(table, drawn, analysis.controls.are_selected)
 
 
-def check_predictions(predictions: Any, n_rows: int) -> Floats:
+def check_predictions(predictions: Any, n_rows: int, is_binary: bool = False) -> Floats:
     checked = np.asarray(predictions, dtype=np.float64)
     if checked.shape not in ((n_rows,), (n_rows, 1)) or not np.isfinite(checked).all():
         raise ValueError("The predictions must be one finite number for each row.")
-    return checked.ravel()
+    if not is_binary:
+        return checked.ravel()
+    if checked.min() < 0 or checked.max() > 1:
+        raise ValueError("The predictions of a binary outcome must be probabilities, from 0 to 1.")
+    return checked.ravel().clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
 
 
 class _Analysis:
@@ -130,7 +150,9 @@ class _Analysis:
         columns: Mapping[Hashable, Indices],
         categorical: Collection[Hashable],
         level: float,
+        is_binary: bool,
     ) -> None:
+        self._is_binary = is_binary
         self._values, self._imputed, self._target = values, _imputed(values), target
         self._columns, self._categorical, self._level = columns, categorical, level
         first = [own[0] for own in columns.values()]
@@ -144,19 +166,20 @@ class _Analysis:
         """The variable's row of the table, and the points of its curve."""
         own, is_category = self._columns[name], name in self._categorical
         lead = self._imputed[:, own if is_category else own[:1]]
-        controls = self.controls.without(
+        chosen = self.controls.choose(
             np.concatenate([self._columns[member] for member in (name, *copies)]),
             np.array([self._gap[name]]),
             np.column_stack([lead, self._target.values]),
         )
-        adjusted = PartialRegression(lead, self._target, controls)
+        regress = self._adjusting_for(self.controls.columns[:, chosen], chosen)
+        adjusted = regress(lead)
         gap = np.isnan(self._values[:, own[:1]]).astype(np.float64)
-        unadjusted = PartialRegression(lead, self._target, Projection.onto(gap))
+        unadjusted = self._adjusting_for(gap)(lead)
         row: dict[str, Any] = self._slope(adjusted, lead.shape[1])
 
         def test(members: list[Hashable]) -> float:
             block = np.hstack([shape for member in members for shape in self._shapes(member)])
-            return PartialRegression(block, self._target, controls).joint_test()
+            return regress(block).joint_test()
 
         curve = self._curve(name)
         row["p_any_shape"] = test([name]) if curve or len(own) > 1 else row["p_value"]
@@ -165,7 +188,7 @@ class _Analysis:
 
         if curve:
             places = curve.grid
-            regression = PartialRegression(curve(self._values[:, own[0]]), self._target, controls)
+            regression = regress(curve(self._values[:, own[0]]))
             band = regression.contrasts(curve(places), self._level)
         elif is_category and len(own) > 1:
             places = np.arange(len(own), dtype=np.float64)
@@ -174,6 +197,15 @@ class _Analysis:
             return row, []
         points = zip(places, *(band[key] for key in _INTERVAL), strict=True)
         return row, [(name, *point) for point in points]
+
+    def _adjusting_for(
+        self, controls: Floats, chosen: Indices | None = None
+    ) -> Callable[[Floats], PartialRegression]:
+        """``chosen`` says which of the population's controls these are, which saves work."""
+        if self._is_binary:
+            return partial(PartialLogistic, target=self._target, controls=controls)
+        span = Projection.onto(controls) if chosen is None else self.controls.projection(chosen)
+        return partial(PartialRegression, target=self._target, controls=span)
 
     def _slope(self, regression: PartialRegression, n_columns: int) -> dict[str, float]:
         first = regression.contrasts(np.eye(1, n_columns), self._level)

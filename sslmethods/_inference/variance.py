@@ -1,12 +1,17 @@
 """The variance of an estimate that is a sum over rows, and how well the sample pins it down."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
+from sslmethods._core.clusters import Clusters
+from sslmethods._core.labels import Labels
 from sslmethods._core.typing import Floats
 
 # The mean fourth power of a standard normal.
 _NORMAL_KURTOSIS = 3
+_MAX_CLUSTER_LEVERAGE = 0.9
 
 
 def classical_variance(
@@ -61,6 +66,64 @@ def row_degrees_of_freedom(expected: Floats, leverage: Floats, most: float) -> F
     expected = _relative(expected)
     sums = expected.sum(axis=0), (1 / np.maximum(1 - leverage, 1e-3)) @ expected**2
     return degrees_of_freedom(sums, sums, most)
+
+
+def cluster_degrees_of_freedom(expected: Floats, contributions: Floats, most: float) -> Floats:
+    """The same from sums by cluster. What a cluster's rows share shows in the contributions."""
+    expected, squares = _relative(expected), _relative(contributions) ** 2
+    pairs = ((values.sum(axis=0), (values**2).sum(axis=0)) for values in (expected, squares))
+    return degrees_of_freedom(next(pairs), next(pairs), most)
+
+
+def within_strata(contributions: Floats, labels: Labels, *, is_centred: bool) -> Floats:
+    """Spread the labelled rows' weighted contributions, of shape (n, q), over all M rows.
+
+    The draw fixes each stratum's total weight, so only a label's difference from its stratum's mean
+    carries that weight. The mean itself belongs to every row of the stratum. Without strata, all
+    rows are one, and ``is_centred`` says that their mean is 0 by construction.
+    """
+    spread = np.zeros((len(labels.y), contributions.shape[1]))
+    if labels.strata is None or labels.labeled.all():
+        mean = contributions.sum(axis=0) / len(spread) * (not is_centred)
+        spread[labels.labeled] = contributions - labels.label_weights[:, None] * mean
+        return spread + mean
+    own, weights = labels.strata[labels.labeled], labels.label_weights
+    sizes = np.bincount(labels.strata)
+    counts = np.bincount(own, minlength=len(sizes))
+    means = np.zeros((len(sizes), contributions.shape[1]))
+    # One label cannot tell its stratum's mean from its own noise.
+    np.add.at(means, own, contributions * ((counts[own] > 1) / sizes[own])[:, None])
+    unshrink = np.sqrt(
+        1 + (1 - 1 / weights).clip(0) * (counts[own] > 1) / (counts[own] - 1).clip(1)
+    )
+    spread[labels.labeled] = (contributions - weights[:, None] * means[own]) * unshrink[:, None]
+    return spread + means[labels.strata]
+
+
+def unshrunk_by_cluster(
+    residuals: Floats,
+    leverage: Floats,
+    clusters: Clusters,
+    roots: Floats,
+    bases: Sequence[Floats],
+    excluded: Floats | None = None,
+) -> Floats:
+    """Like `unshrunk_residuals`, for each cluster's mean and for the differences from it.
+
+    That is the CR2 correction where rows are exchangeable within a cluster. All arguments are
+    scaled by ``roots``, the roots of the weights. The fit spans the orthonormal ``bases``, less
+    ``excluded``.
+    """
+    direction = roots / np.sqrt(clusters.sum(roots**2))[clusters.index]
+
+    def share_in(basis: Floats) -> Floats:
+        return (clusters.sum(basis * direction[:, None]) ** 2).sum(axis=1)
+
+    of_means = sum(map(share_in, bases)) - (0.0 if excluded is None else share_in(excluded))
+    of_rest = (clusters.sum(leverage) - of_means) / np.maximum(clusters.sizes - 1, 1)
+    kept = np.sqrt(1 - np.clip([of_means, of_rest], 0, _MAX_CLUSTER_LEVERAGE))[:, clusters.index]
+    means = direction * clusters.sum(direction * residuals)[clusters.index]
+    return means / kept[0] + (residuals - means) / kept[1]
 
 
 def unshrunk_residuals(residuals: Floats, leverage: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Out-of-fold predictions of the outcome."""
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.ensemble import RandomForestRegressor
 
 from sslmethods._core.base import PartlyLabeledRegressor
@@ -32,6 +32,8 @@ def cross_fit(
         threaded = [name for name in model.get_params() if name.rpartition("__")[2] == "n_jobs"]
         if threaded:
             model.set_params(**dict.fromkeys(threaded, 1))
+        if is_classifier(model):
+            return model.predict_proba(features[folds == fold]) @ model.classes_
         return np.ravel(model.predict(features[folds == fold]))
 
     predictions = np.empty(len(y))

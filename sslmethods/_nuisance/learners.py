@@ -10,12 +10,13 @@ from operator import attrgetter
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import expit
 from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
 from sslmethods._core.columns import standardizer
 from sslmethods._core.features import ProductFeatures, as_features
-from sslmethods._core.typing import Floats
+from sslmethods._core.typing import Floats, Indices
 from sslmethods._nuisance.additive import fit_curves
 from sslmethods._nuisance.kernel_ridge import KernelRidge, fit_ridge
 from sslmethods._nuisance.pairwise import select_terms
@@ -23,10 +24,12 @@ from sslmethods._nuisance.scaling import Columns
 from sslmethods._nuisance.splines import SplineBasis
 from sslmethods._solvers.gram import FoldedGram
 from sslmethods._solvers.lasso import LassoPath
+from sslmethods._solvers.logistic_lasso import LogisticPaths, fold_weights, search_logistic
 from sslmethods._solvers.penalty_search import search
 
-_NET_FOLDS = 5
-_NET_GRID = 0.8 ** np.arange(42)
+_NET_STEP = 0.8
+_NET_GRID = _NET_STEP ** np.arange(42)
+_LOGISTIC_RIDGE_PER_ALPHA = 2.0
 _LEAST_RELEVANCE = 0.02
 _N_TREES = 24
 _MAX_ROWS_PER_TREE = 1500
@@ -42,6 +45,9 @@ class TrainingSet:
     y: Floats
     basis: SplineBasis
     seed: int
+    # For choosing a penalty. A cluster's rows share one.
+    folds: Indices
+    is_binary: bool
 
     @cached_property
     def sparse_linear(self) -> SparseLinear:
@@ -77,21 +83,23 @@ class LeastSquares:
 
 class SparseLinear(LeastSquares):
     def _solve(self, X: Floats, data: TrainingSet) -> tuple[Floats, float]:
-        return _elastic_net(X, data.y, data.seed)
+        return _elastic_net(X, data)
 
 
 class RobustNet:
-    """An elastic net on the clipped columns and their normal scores together."""
+    """An elastic net on the clipped columns and their normal scores; logistic for a binary y."""
 
     def __init__(self, data: TrainingSet) -> None:
         both = np.hstack([data.X.clipped, data.X.scores])
-        coef, self._intercept = _elastic_net(both, data.y, data.seed)
+        self._is_logistic = data.is_binary
+        coef, self._intercept = (_logistic_net if data.is_binary else _elastic_net)(both, data)
         self._coef = coef.reshape(2, -1)
         sizes = np.abs(self._coef).sum(axis=0)
         self.relevance = sizes / (sizes.max(initial=0.0) or 1.0)
 
     def predict(self, X: Columns) -> Floats:
-        return X.clipped @ self._coef[0] + X.scores @ self._coef[1] + self._intercept
+        fit = X.clipped @ self._coef[0] + X.scores @ self._coef[1] + self._intercept
+        return expit(fit) if self._is_logistic else fit
 
 
 class LaplacianKernel:
@@ -208,13 +216,23 @@ MEMBERS = {
 }
 
 
-def _elastic_net(X: Floats, y: Floats, seed: int) -> tuple[Floats, float]:
+def _elastic_net(X: Floats, data: TrainingSet) -> tuple[Floats, float]:
     """Equal L1 and L2 penalties on the scale of y's standard deviation, by cross-validation."""
+    y = data.y
     if np.ptp(y) == 0:
         return np.zeros(X.shape[1]), float(y[0])
-    folds = np.random.default_rng(seed).permutation(len(y)) % _NET_FOLDS
-    problems = FoldedGram(as_features(X), folds).fold_problems(y)
+    problems = FoldedGram(as_features(X), data.folds).fold_problems(y)
     *paths, whole = (LassoPath(problem, ridge_per_alpha=1 / y.std()) for problem in problems)
     alphas = whole.problem.alpha_max * _NET_GRID
     coef = whole.solve(search(paths, y, alphas, stop_early=True).alpha)
     return coef, whole.problem.intercept(coef)
+
+
+def _logistic_net(X: Floats, data: TrainingSet) -> tuple[Floats, float]:
+    equal = np.ones(len(data.y))
+    folds, whole = (
+        LogisticPaths(as_features(X), data.y, weights, ridge_per_alpha=_LOGISTIC_RIDGE_PER_ALPHA)
+        for weights in (fold_weights(data.folds, equal), equal[None])
+    )
+    whole.solve(search_logistic(folds, data.folds, data.y, equal, step=_NET_STEP**1.5).alpha)
+    return whole.coefs[0], float(whole.intercepts[0])

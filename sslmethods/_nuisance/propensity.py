@@ -1,21 +1,21 @@
 """How far the labelled rows differ from the unlabelled ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, roc_auc_score
-from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.model_selection import PredefinedSplit, StratifiedKFold, cross_val_predict
 from sklearn.utils.validation import check_array
 
 from sslmethods._core.columns import standardize
-from sslmethods._core.folds import fix_seed
-from sslmethods._core.sample import Sample
+from sslmethods._core.folds import cluster_folds, fix_seed
+from sslmethods._core.labels import check_codes
 from sslmethods._core.typing import Floats, Mask, Seed
 
-_N_FOLDS = 5
+_N_FOLDS = FEWEST_PER_GROUP = 5
 _LARGEST_WEIGHT = 10
 _MIN_GROUP_FOR_TREES = 50
 
@@ -57,11 +57,11 @@ class Shift:
     unsupported_share: float = 0.0
 
 
-def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
+def measure_shift(X: Any, labeled: Any, *, groups: Any = None, random_state: Seed = None) -> Shift:
     """Compare the rows of X where the boolean ``labeled`` is true with the others.
 
     The propensity mixes a logistic regression, boosted trees and the plain labelled share, in the
-    proportions that predict best out of fold.
+    proportions that predict best out of fold. Rows with the same value of ``groups`` share a fold.
 
     Examples
     --------
@@ -88,6 +88,12 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
             HistGradientBoostingClassifier(max_depth=3, early_stopping=True, random_state=seed)
         )
     folds = StratifiedKFold(_N_FOLDS, shuffle=True, random_state=seed)
+    if (codes := check_codes(groups, len(X), "groups")) is not None:
+        generator = np.random.default_rng(seed)
+        folds = PredefinedSplit(cluster_folds(codes, labeled, np.ones(_N_FOLDS), generator))
+        # If one fold held every unlabelled row, the others would have nothing to learn from.
+        if len(np.unique(folds.test_fold[~labeled])) < 2:
+            folds = StratifiedKFold(_N_FOLDS, shuffle=True, random_state=seed)
     opinions = [
         cross_val_predict(model, np.clip(X, -5, 5), labeled, cv=folds, method="predict_proba")[:, 1]
         for model in classifiers
@@ -108,27 +114,3 @@ def measure_shift(X: Any, labeled: Any, *, random_state: Seed = None) -> Shift:
 def _best_mixture(first: Floats, second: Floats, labeled: Mask) -> Floats:
     mixtures = (second + share * (first - second) for share in np.linspace(0, 1, 11))
     return min(mixtures, key=lambda mixture: log_loss(labeled, np.clip(mixture, 0, 1)))
-
-
-def with_propensity(sample: Sample, propensity: Any, random_state: Seed) -> Sample:
-    """Attach the ``propensity`` argument of a fit to its sample."""
-    if propensity is None:
-        return sample
-    if isinstance(propensity, str):
-        if propensity != "estimate":
-            raise ValueError(f'propensity must be an array or "estimate", not {propensity!r}.')
-        if min(sample.labeled.sum(), (~sample.labeled).sum()) < _N_FOLDS:
-            return replace(sample, propensity_is_estimated=True)
-        columns = sample.columns_for_h(None, drop_products=True)
-        propensity = measure_shift(columns, sample.labeled, random_state=random_state)
-    is_estimated = isinstance(propensity, Shift)
-    chances = check_propensity(propensity, len(sample.y))
-    return replace(sample, propensity=chances, propensity_is_estimated=is_estimated)
-
-
-def check_propensity(propensity: Any, n_rows: int) -> Floats:
-    given = propensity.propensity if isinstance(propensity, Shift) else propensity
-    chances = np.array(given, dtype=np.float64)
-    if chances.shape != (n_rows,) or not ((chances > 0) & (chances <= 1)).all():
-        raise ValueError("propensity must give each row of X a probability in (0, 1].")
-    return chances

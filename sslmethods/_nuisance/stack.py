@@ -1,6 +1,6 @@
 """A cross-fitted stack of learners for the conditional mean."""
 
-from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sslmethods._core.base import PartlyLabeledRegressor
 from sslmethods._core.convergence import warn_once
-from sslmethods._core.folds import fix_seed, learner_seed, validation_folds
+from sslmethods._core.folds import cluster_folds, fix_seed, learner_seed, validation_folds
+from sslmethods._core.labels import Labels
 from sslmethods._core.sample import check_features, check_sample
 from sslmethods._core.threads import map_in_threads
 from sslmethods._core.typing import Floats, Indices, Mask, Seed
@@ -68,9 +69,9 @@ class StackedRegressor(PartlyLabeledRegressor):
     def fit(self, X: Any, y: Any) -> Self:
         sample = check_sample(self, X, y, min_labeled=_N_FOLDS)
         seed = fix_seed(self.random_state)
-        folds = validation_folds(sample.labeled, _N_FOLDS, seed)
+        folds = validation_folds(sample, _N_FOLDS, seed)
         with warn_once():
-            fits = _CrossFit(sample.X.base, sample.y, folds, seed, self.n_jobs)
+            fits = _CrossFit(sample.X.base, sample, folds, seed, self.n_jobs)
         self._scaling, self.weights_ = fits.scaling, fits.named_weights()
         self._members = [
             (weight / _N_FOLDS, learner)
@@ -93,45 +94,51 @@ class StackedRegressor(PartlyLabeledRegressor):
         return np.sum([weight * learner.predict(columns) for weight, learner in self._members], 0)
 
 
-@dataclass(frozen=True)
 class Stack:
     """Predictions for every row, none of which comes from a learner that saw that row's label.
 
-    ``predictions`` has shape (M,): a labelled row is predicted by the learners that saw no label of
-    its fold, and an unlabelled row by the mean over the folds. ``by_fold`` has shape (n_folds, M),
-    and its row k has seen no label of fold k either.
+    Attributes
+    ----------
+    weights : dict
+    predictions : array of shape (M,)
+        A labelled row, and any row of a cluster, is predicted by the learners that saw no label of
+        its fold. Another row gets the mean over the folds.
+    without_fold : array of shape (n_folds, M)
+        Row k comes from the learners that saw no label of fold k. They saw all other labels.
     """
 
-    weights: dict[str, float]
-    predictions: Floats
-    by_fold: Floats
+    def __init__(
+        self, X: Floats, labels: Labels, folds: Indices, seed: int, n_jobs: int | None
+    ) -> None:
+        self._fits = fits = _CrossFit(X, labels, folds, seed, n_jobs)
+        self._n_jobs, self.weights = n_jobs, fits.named_weights()
+        self._by_learner = np.array(
+            map_in_threads(partial(fits.predict, columns=fits.columns), fits.learners, n_jobs)
+        )
+        self.without_fold: Floats = np.einsum("kl,klm->km", fits.weights, self._by_learner)
+        self.predictions: Floats = self.without_fold.mean(axis=0)
+        own = fits.labeled if labels.groups is None else np.arange(len(X))
+        self.predictions[own] = self.without_fold[folds[own], own]
 
-
-def fit_stack(
-    X: Floats, y: Floats, folds: Indices, seed: int, *, by_fold: bool, n_jobs: int | None
-) -> Stack:
-    """Fit all learners without each fold, and for ``by_fold`` the useful ones without each two."""
-    fits = _CrossFit(X, y, folds, seed, n_jobs)
-    labeled, own = fits.labeled, fits.own_folds
-    without_one = np.array(
-        map_in_threads(lambda learners: _predict(learners, fits.columns), fits.learners, n_jobs)
-    )
-    stacked = np.einsum("kl,klm->km", fits.weights, without_one)
-    predictions = stacked.mean(axis=0)
-    predictions[labeled] = stacked[own, labeled]
-    within = _within_folds(fits, without_one, n_jobs) if by_fold else np.empty((0, len(y)))
-    return Stack(fits.named_weights(), predictions, within)
+    def nested(self) -> Floats:
+        """Like ``without_fold``, but out of fold for the other labels too. It takes longer."""
+        return _within_folds(self._fits, self._by_learner, self._n_jobs)
 
 
 class _CrossFit:
     """``learners[k]`` saw no label of fold k, and ``weights[k]`` was fitted on the other folds."""
 
-    def __init__(self, X: Floats, y: Floats, folds: Indices, seed: int, n_jobs: int | None) -> None:
+    def __init__(
+        self, X: Floats, labels: Labels, folds: Indices, seed: int, n_jobs: int | None
+    ) -> None:
         X = X if X.shape[1] else np.zeros((len(X), 1))
         self.scaling = Scaling(X)
         self.columns = self.scaling.transform(X)
-        self.labeled = np.flatnonzero(~np.isnan(y))
-        self.y, self.own_folds = y[self.labeled], folds[self.labeled]
+        self.labeled, self._labels = (
+            np.flatnonzero(labels.labeled),
+            labels.labels_of(labels.labeled),
+        )
+        self.y, self.own_folds = self._labels.y, folds[self.labeled]
         self._basis, self._seed = SplineBasis(self.columns.fenced, df=5), seed
 
         every_fold, everyone = range(folds.max() + 1), np.arange(len(MEMBERS))
@@ -139,7 +146,7 @@ class _CrossFit:
         held_out = np.empty((len(MEMBERS), len(self.y)))
         for k in np.unique(self.own_folds):
             rows = self.own_folds == k
-            held_out[:, rows] = _predict(self.learners[k], self.columns[self.labeled[rows]])
+            held_out[:, rows] = self.predict(self.learners[k], self.columns[self.labeled[rows]])
         others = [self.own_folds != k for k in every_fold]
         self.weights = np.array([_weigh(held_out[:, o], self.y[o], everyone) for o in others])
 
@@ -148,9 +155,19 @@ class _CrossFit:
         if not rows.any():
             raise ValueError("The labelled rows must lie in more than one fold.")
         seed = learner_seed(self._seed, sum(2**k for k in left_out))
-        data = TrainingSet(self.columns[self.labeled[rows]], self.y[rows], self._basis, seed)
+        labels, columns = self._labels.labels_of(rows), self.columns[self.labeled[rows]]
+        folds = _inner_folds(labels, seed)
+        data = TrainingSet(columns, labels.y, self._basis, seed, folds, labels.is_binary)
         makers = [member.fit for member in MEMBERS.values()]
         return [makers[index](data) for index in chosen]
+
+    def predict(self, learners: list[Learner], columns: Columns) -> Floats:
+        predictions = np.array([learner.predict(columns) for learner in learners])
+        if not self._labels.is_binary:
+            return predictions
+        # The labels cannot vouch for a chance much below one in their number.
+        least = min(0.5 / len(self.y), self.y.mean() / 10, (1 - self.y.mean()) / 10)
+        return predictions.clip(least, 1 - least)
 
     def named_weights(self) -> dict[str, float]:
         return dict(zip(MEMBERS, self.weights.mean(axis=0).tolist(), strict=True))
@@ -166,7 +183,7 @@ def _within_folds(fits: _CrossFit, without_one: Floats, n_jobs: int | None) -> F
         learners = fits.train(list(pair), kept)
         for outer, inner in (pair, pair[::-1]):
             rows = labeled[own == inner]
-            columns[outer][:, rows] = _predict(learners, fits.columns[rows])
+            columns[outer][:, rows] = fits.predict(learners, fits.columns[rows])
 
     map_in_threads(leave_out, combinations(range(len(columns)), 2), n_jobs)
     return np.array(
@@ -177,8 +194,12 @@ def _within_folds(fits: _CrossFit, without_one: Floats, n_jobs: int | None) -> F
     )
 
 
-def _predict(learners: list[Learner], columns: Columns) -> Floats:
-    return np.array([learner.predict(columns) for learner in learners])
+def _inner_folds(labels: Labels, seed: int) -> Indices:
+    generator = np.random.default_rng(seed)
+    if labels.groups is None:
+        return generator.permutation(len(labels.y)) % _N_FOLDS
+    shares = np.ones(min(_N_FOLDS, len(np.unique(labels.groups))))
+    return cluster_folds(labels.groups, labels.labeled, shares, generator)
 
 
 def _weigh(predictions: Floats, y: Floats, members: Indices) -> Floats:

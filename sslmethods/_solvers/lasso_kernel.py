@@ -52,7 +52,7 @@ def descend(
             for b in range(size):
                 row[b] = column[np.uintp(working[b])]
             state[0, a], state[1, a] = coef[j], gradient[j]
-        sweeps += _sweep(block, state, alpha, ridge, 0.8 * tolerance, max_sweeps - sweeps)
+        sweeps += sweep(block, state, alpha, ridge, 0.8 * tolerance, max_sweeps - sweeps)
         n_active = 0
         for a in range(size):
             coef[working[a]] = state[0, a]
@@ -70,14 +70,14 @@ def _violation(value: float, gradient: float, alpha: float, ridge: float) -> flo
 
 
 @compiled
-def _sweep(
+def sweep(
     block: Floats, state: Floats, alpha: float, ridge: float, tolerance: float, max_sweeps: int
 ) -> int:
     """Cycle over the working set; ``state`` holds its coefficients and gradient."""
     size = len(block)
     coef, gradient = state[0], state[1]
     history = np.empty((_HISTORY + 1, 2, size))
-    for sweep in range(max_sweeps):
+    for count in range(max_sweeps):
         for a in range(size):
             row = block[a]
             pull = gradient[a] + row[a] * coef[a]
@@ -94,8 +94,8 @@ def _sweep(
                 done = False
                 break
         if done:
-            return sweep + 1
-        position = sweep % (_HISTORY + 1)
+            return count + 1
+        position = count % (_HISTORY + 1)
         for a in range(size):
             history[position, 0, a], history[position, 1, a] = coef[a], gradient[a]
         if position == _HISTORY:

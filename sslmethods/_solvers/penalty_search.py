@@ -60,23 +60,27 @@ def default_alphas(whole: GramProblem, target: Floats) -> Floats:
 def search(
     paths: Sequence[SolutionPath], target: Floats, alphas: Floats, *, stop_early: bool
 ) -> Search:
-    """Score decreasing ``alphas`` against ``target``, with one path for each fold.
-
-    Stopping early skips the dense end of the path, which costs the most. It waits until the error
-    has stayed above its minimum both for several steps and while several terms have entered: with
-    columns of unlike scales a path can idle for long before the useful ones come in.
-    """
+    """Score decreasing ``alphas`` against ``target``, with one path for each fold."""
     problems = [path.problem for path in paths]
     errors, sizes, coefs = [], [], []
-    for step, alpha in enumerate(alphas):
+    for alpha in alphas:
         coefs.append([path.solve(alpha) for path in paths])
         residuals = target - held_out_predictions(problems, coefs[-1])
-        errors.append(np.average(residuals**2, weights=problems[0].gram.weights))
-        sizes.append(np.mean([np.count_nonzero(coef) for coef in coefs[-1]]))
-        best = int(np.argmin(errors))
-        if stop_early and step >= best + _PATIENCE and sizes[-1] >= sizes[best] + _EXTRA_TERMS:
+        errors.append(float(np.average(residuals**2, weights=problems[0].gram.weights)))
+        sizes.append(np.count_nonzero(coefs[-1]) / len(paths))
+        if stop_early and is_past_minimum(errors, sizes):
             break
     return Search(alphas[: len(errors)], np.array(errors), coefs)
+
+
+def is_past_minimum(errors: Sequence[float], sizes: Sequence[float]) -> bool:
+    """Whether to skip the dense end of the path, which costs the most.
+
+    The error must have stayed above its minimum both for several steps and while several terms have
+    entered: with columns of unlike scales a path can idle for long before the useful ones come in.
+    """
+    best = int(np.argmin(errors))
+    return len(errors) > best + _PATIENCE and sizes[-1] >= sizes[best] + _EXTRA_TERMS
 
 
 def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[GramProblem], Search]:
@@ -87,5 +91,5 @@ def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[GramPro
 
 
 def validation_gram(labeled: Sample, cv: int, seed: int) -> FoldedGram:
-    folds = validation_folds(labeled.labeled, cv, seed)
+    folds = validation_folds(labeled, cv, seed)
     return FoldedGram(labeled.X, folds, labeled.row_weights, float32=True)

@@ -5,6 +5,7 @@ from sklearn.preprocessing import PolynomialFeatures, scale
 
 import sslmethods as ssl
 from sslmethods._core.columns import is_product
+from sslmethods._core.features import as_features
 
 from .. import oracles
 
@@ -41,12 +42,13 @@ def expanded_design():
 
 def test_products_are_recognised_and_nothing_else():
     X, _ = expanded_design()
-    assert (
-        is_product(-X * np.where(np.arange(350) < 25, 1, 3)).tolist() == [False] * 25 + [True] * 325
-    )
+    rescaled = -X * np.where(np.arange(350) < 25, 1, 3)
+    raw = PolynomialFeatures(2, include_bias=False).fit_transform(X[:, :25] * 7 + 40)
+    for matrix in (rescaled, raw, scale(raw)):
+        assert is_product(as_features(matrix)).tolist() == [False] * 25 + [True] * 325
     unrelated = np.random.default_rng(0).standard_normal((100, 500))
     unrelated[:, 3], unrelated[:, 4] = unrelated[:, 3] > 0, 1.0
-    assert not is_product(unrelated).any()
+    assert not is_product(as_features(unrelated)).any()
 
 
 def test_fit_is_the_one_its_attributes_describe():
@@ -58,7 +60,17 @@ def test_fit_is_the_one_its_attributes_describe():
     z[:150] += auto.correction_weight_ * 6 * (residuals - residuals.mean())
     penalty = auto.alpha_ + auto.ridge_
     theirs = ElasticNet(penalty, l1_ratio=auto.alpha_ / penalty, tol=1e-12, max_iter=100_000)
-    assert_allclose(auto.predict(X), theirs.fit(X, z).predict(X), atol=1e-6)
+    costed = X / np.where(np.arange(350) < 25, 1, 2)
+    kept = np.setdiff1d(np.arange(900), auto.ignored_rows_)
+    assert_allclose(auto.predict(X), theirs.fit(costed[kept], z[kept]).predict(costed), atol=1e-6)
+
+
+def test_a_plain_matrix_of_products_gets_the_fit_of_its_lazy_form():
+    base, y = oracles.make_data(80, 200, 6)
+    pairs = [(j, -1) for j in range(6)] + [(i, j) for i in range(6) for j in range(i, 6)]
+    lazy = ssl.ProductFeatures(scale(base), pairs)
+    fits = [ssl.AutoSemiSupervisedLasso(random_state=0).fit(X, y) for X in (lazy, lazy.toarray())]
+    assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-6)
 
 
 def test_pure_noise_gets_the_supervised_lasso():
@@ -70,6 +82,7 @@ def test_pure_noise_gets_the_supervised_lasso():
     assert_array_equal(auto.coef_, lasso.coef_)
 
 
-def test_without_unlabelled_rows_only_supervised_fits_compete():
+def test_without_unlabelled_rows_no_fit_claims_to_use_them():
     auto, _ = fit_both(*oracles.make_data(80, 0, 10))
-    assert auto.candidates_["correction_weight"].isna().all()
+    assert not auto.uses_unlabeled_
+    assert not (auto.candidates_["correction_weight"] > 0).any()

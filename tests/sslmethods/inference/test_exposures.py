@@ -46,10 +46,23 @@ def test_estimates_and_variances_are_those_of_ppi_py(monkeypatch):
     for j, share in enumerate(model.h_shares_):
         # ppi_py takes its unlabelled rows to be other rows; ours are all rows.
         arguments = design[:n], y[:n], h[:n], design, h
-        assert model.coef_[j] == pytest.approx(ppi_ols_pointestimate(*arguments, lam=share)[j + 1])
+        theirs = ppi_ols_pointestimate(*arguments, lam=share)[j + 1]
         length = np.ptp(ppi_ols_ci(*arguments, alpha=0.05, lam=share), axis=0)[j + 1]
-        # Its sandwich has the covariance of all rows as bread, which agrees only in the limit.
-        assert np.ptp(model.conf_int()[j]) == pytest.approx(length, rel=0.08)
+        # It solves the labelled and the other rows' equations apart, which agrees in the limit.
+        assert model.coef_[j] == pytest.approx(theirs, abs=length / 20)
+        assert np.ptp(model.conf_int()[j]) == pytest.approx(length, rel=0.05)
+
+
+def test_the_estimate_solves_the_score():
+    X, y, h, _ = make_data(100, 500)
+    chance = np.random.default_rng(1).uniform(0.15, 0.25, 500)
+    estimated = replace(measure_shift(X, ~np.isnan(y)), propensity=chance)
+    weights = 500 / chance[:100] / (1 / chance[:100]).sum()
+    h += weights @ (y - h)[:100] / 500
+    z = h + np.r_[weights * (y - h)[:100], np.zeros(400)]
+    assert_allclose(
+        fit(X, y, h - 3, estimated).coef_, sm.OLS(z, sm.add_constant(X)).fit().params[1:]
+    )
 
 
 def test_the_mean_by_hand():

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso
-from sklearn.metrics.pairwise import laplacian_kernel
 from sklearn.preprocessing import PolynomialFeatures, SplineTransformer
 
 import sslmethods as ssl
-from sslmethods._nuisance.kernel_ridge import _PENALTIES, KernelRidge
 from sslmethods._nuisance.splines import SplineBasis
 from sslmethods._solvers import pairwise_lasso
 from sslmethods._solvers.group_lasso import GroupLassoPath
@@ -79,26 +77,3 @@ def test_pairwise_model_finds_a_product_among_half_a_million_without_building_th
     assert sorted(fit.terms_[large].tolist()) == [[3, 900], [5, 5], [7, -1]]
     assert len(fit.terms_) < 8
     assert peak < 300 * 501_500 * 8 / 10
-
-
-def test_kernel_ridge_predicts_as_if_refitted_without_each_row():
-    X, y = oracles.make_data(30, 10, 4)
-    X, rows = X.astype(np.float32), np.flatnonzero(~np.isnan(y))
-    model = KernelRidge("laplacian", X, y, seed=0)
-    K = laplacian_kernel(X.astype(float), gamma=1 / model._width)
-
-    def predict(train, penalty):
-        system = np.pad(
-            K[np.ix_(train, train)] + penalty * np.eye(len(train)), (0, 1), constant_values=1
-        )
-        system[-1, -1] = 0
-        solution = np.linalg.solve(system, np.append(y[train], 0))
-        return K[:, train] @ solution[:-1] + solution[-1]
-
-    fits = []
-    for penalty in _PENALTIES * (1 - K[np.ix_(rows, rows)].mean()):
-        fit = predict(rows, penalty)
-        fit[rows] = [predict(rows[rows != row], penalty)[row] for row in rows]
-        fits.append(fit)
-    expected = min(fits, key=lambda fit: np.nansum((y - fit) ** 2))
-    assert_allclose(model.predict([rows])[0], expected, atol=1e-3)

@@ -12,6 +12,7 @@ from sklearn.preprocessing import KernelCenterer, scale
 
 import sslmethods as ssl
 from sslmethods._core.folds import validation_folds
+from sslmethods._core.labels import Labels
 from sslmethods._nuisance import stack
 from sslmethods._nuisance.kernel_ridge import KernelRidge, fit_ridge
 from sslmethods._nuisance.scaling import Scaling
@@ -19,9 +20,9 @@ from sslmethods._nuisance.scaling import Scaling
 from .. import oracles
 
 
-def fit(X, y, by_fold=False):
-    folds = validation_folds(~np.isnan(y), 5, 0)
-    return folds, stack.fit_stack(X, y, folds, 0, by_fold=by_fold, n_jobs=1)
+def fit(X, y):
+    folds = validation_folds(Labels(y, None), 5, 0)
+    return folds, stack.Stack(X, Labels(y, None), folds, 0, n_jobs=1)
 
 
 @pytest.mark.parametrize("n_columns", [6, 60])
@@ -84,18 +85,18 @@ def test_pure_noise_is_predicted_about_as_well_as_by_its_mean():
 def test_no_learner_sees_the_labels_of_the_fold_that_it_predicts_for(monkeypatch):
     monkeypatch.setattr(stack, "_SMALLEST_WEIGHT", -1)  # Which learners to refit is chosen once.
     X, y = oracles.make_data(60, 40, 5)
-    folds, before = fit(X, y, by_fold=True)
-    _, after = fit(X, np.where(folds == 2, 50 - y, y), by_fold=True)
-    assert_allclose(before.by_fold[2], after.by_fold[2], atol=1e-9)
-    assert not np.allclose(before.by_fold[1], after.by_fold[1], atol=1e-3)
+    folds, before = fit(X, y)
+    _, after = fit(X, np.where(folds == 2, 50 - y, y))
+    assert_allclose(before.nested()[2], after.nested()[2], atol=1e-9)
+    assert not np.allclose(before.nested()[1], after.nested()[1], atol=1e-3)
     assert sum(before.weights.values()) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("y", [np.ones(10), np.arange(10.0) == 3, np.arange(10) * 1e-30])
 def test_ten_labels_and_degenerate_columns_give_finite_predictions(y):
     X = np.column_stack([np.ones(20), np.arange(20) == 15, np.arange(20) % 2])
-    _, result = fit(X, np.append(y, [np.nan] * 10), by_fold=True)
-    assert np.isfinite([result.predictions, *result.by_fold]).all()
+    _, result = fit(X, np.append(y, [np.nan] * 10))
+    assert np.isfinite([result.predictions, *result.nested()]).all()
 
 
 def test_the_regressor_is_the_stack_and_serves_as_h():

@@ -8,6 +8,7 @@ from sklearn.model_selection import PredefinedSplit
 import sslmethods as ssl
 from sslmethods._core.features import as_features
 from sslmethods._core.folds import validation_folds
+from sslmethods._core.labels import Labels
 from sslmethods._solvers import gram
 
 from .. import oracles
@@ -26,7 +27,7 @@ def test_kkt_conditions_on_random_problems(seed):
 def test_cross_validation_matches_scikit_learn():
     X, y = oracles.make_data(80, 0, 150)
     alphas = np.geomspace(3, 0.05, 20)
-    folds = PredefinedSplit(validation_folds(np.ones(80, bool), 5, 7))
+    folds = PredefinedSplit(validation_folds(Labels(y, None), 5, 7))
     theirs = LassoCV(alphas=alphas, cv=folds, **TIGHT).fit(X, y)
     ours = ssl.SupervisedLasso(alphas=alphas[::-1], random_state=7).fit(X, y)
     assert_allclose(ours.cv_errors_, theirs.mse_path_.mean(axis=1), rtol=3e-3)
@@ -34,6 +35,7 @@ def test_cross_validation_matches_scikit_learn():
     assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The columns of X are on very different scales")
 def test_search_does_not_stop_while_a_useless_large_column_leads():
     X, y = oracles.make_data(100, 0, 30)
     X[:, -1] *= 300
@@ -45,6 +47,7 @@ def test_search_does_not_stop_while_a_useless_large_column_leads():
 
 
 @pytest.mark.parametrize("sentinel", [999_999, 1e15])
+@pytest.mark.filterwarnings("ignore:The columns of X are on very different scales")
 def test_a_column_of_huge_scale_does_not_hide_the_others(sentinel):
     X, y = oracles.make_data(100, 0, 10)
     X[:, 5] *= sentinel

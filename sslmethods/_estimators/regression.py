@@ -1,0 +1,258 @@
+"""Linear and logistic regression on a few named columns, helped by all else that is known."""
+
+import warnings
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sslmethods._core.base import CheckedEstimator, PartlyLabeledClassifier, PartlyLabeledRegressor
+from sslmethods._core.convergence import warn_once
+from sslmethods._core.folds import fix_seed, validation_folds
+from sslmethods._core.sample import Sample, check_features, check_sample
+from sslmethods._core.score import describe_h
+from sslmethods._core.typing import Floats, Seed
+from sslmethods._inference.balance import may_tune_h_share
+from sslmethods._inference.exposures import regress
+from sslmethods._inference.intervals import summary_table
+from sslmethods._inference.variables import check_predictions
+from sslmethods._nuisance.cross_fit import cross_fit
+from sslmethods._nuisance.sampling import with_design
+from sslmethods._nuisance.stack import Stack
+
+_FEW_EVENTS, _EVENTS_PER_COLUMN = 10, 5
+
+
+class UnpenalizedModel(CheckedEstimator):
+    """What the two regressions share. `check_sample` tells which is meant."""
+
+    def __init__(
+        self,
+        *,
+        h: BaseEstimator | Literal["precomputed"] | None = None,
+        n_folds: int = 5,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.h = h
+        self.n_folds = n_folds
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        propensity: Any = None,
+        *,
+        surrogates: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> Self:
+        """Fit on labelled and unlabelled rows together.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n + N, p)
+            The exposures and confounders, complete.
+        y : array of shape (n + N,)
+            NaN marks the N unlabelled rows.
+        propensity : array of shape (n + N,), "estimate" or a result of `measure_shift`, optional
+            Each row's probability of being labelled. An array is taken to be known, and may be NaN
+            on unlabelled rows; "estimate" learns it from X and the surrogates. By default labels
+            are at random.
+        surrogates : array or data frame of n + N rows, optional
+            Columns that h and the propensity see, and the regression does not. They may have gaps
+            or be categories.
+        groups, strata : arrays of shape (n + N,), optional
+            Each row's cluster, such as its hospital, and its stratum if labels were drawn within
+            strata. The folds, the weights and the variance follow them.
+        """
+        self._check_parameters()
+        seed = fix_seed(self.random_state)
+        sample = with_design(check_sample(self, X, y, surrogates), propensity, groups, strata, seed)
+        n_labeled, p = int(sample.labeled.sum()), sample.X.shape[1]
+        if n_labeled < max(p + 2, self.n_folds):
+            raise ValueError(
+                f"{n_labeled} labelled rows are too few for {p} columns and {self.n_folds} folds. "
+                "Give the columns that are not to be reported as surrogates."
+            )
+        with warn_once():
+            self.h_predictions_ = self._predict_outcome(sample, surrogates, seed)
+        rows = sample.X.toarray()
+        self._own = regress(rows, sample, self.h_predictions_, tune=may_tune_h_share(sample))
+        self._supervised = regress(rows, sample, None, tune=False)
+        self.intercept_, self.coef_ = float(self._own.estimates[0]), self._own.estimates[1:]
+        self.h_shares_ = self._own.h_shares[1:]
+        self.sigma_, _, self.h_r2_ = describe_h(sample, self.h_predictions_, self.h_predictions_)
+        self._warn_of_missing_intervals(rows)
+        if sample.is_binary and sample.n_events < max(_FEW_EVENTS, _EVENTS_PER_COLUMN * p):
+            warnings.warn(
+                f"Few events: the rarer class has {sample.n_events} labelled rows, for {p} "
+                "column(s). The odds ratios may be too extreme, and the intervals too short.",
+                UserWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def _warn_of_missing_intervals(self, rows: Floats) -> None:
+        separated = self._own.separated[1:]
+        redundant = np.isnan(self._own.errors[1:]) & (np.ptp(rows, axis=0) > 0) & ~separated
+        for columns, fault in (
+            (redundant, "are constant or follow from the others"),
+            (separated, "part the events from the other rows (separation)"),
+        ):
+            if columns.any():
+                warnings.warn(
+                    f"Among the labelled rows, the columns {self._names()[columns].tolist()} "
+                    f"{fault}. Their coefficients mean nothing, and have no interval.",
+                    UserWarning,
+                    stacklevel=3,
+                )
+
+    def _linear_predictor(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return check_features(self, X, reset=False) @ self.coef_ + self.intercept_
+
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return intervals of shape (p, 2), one for each column of X."""
+        return self.summary(level)[["ci_low", "ci_high"]].to_numpy(copy=True)
+
+    def summary(self, level: float = 0.95, *, intercept: bool = False) -> pd.DataFrame:
+        """Return a row for each column of X and, if asked, a first one for the intercept.
+
+        The columns are ``estimate``, ``std_error``, ``df``, ``ci_low``, ``ci_high``, ``p_value``
+        and ``p_adjusted`` (Holm's). Those that start with ``supervised_`` are the same from the
+        labelled rows alone, with the same weights. ``extra_labels`` is how many more labels that
+        fit would need for as small a standard error.
+        """
+        check_is_fitted(self)
+        rows = slice(0 if intercept else 1, None)
+        names = ["intercept", *self._names()][rows]
+        own, supervised = (
+            summary_table(
+                names, fit.estimates[rows], fit.errors[rows], fit.degrees_of_freedom[rows], level
+            )
+            for fit in (self._own, self._supervised)
+        )
+        table = own.join(supervised.add_prefix("supervised_"))
+        ratio = supervised["std_error"] / own["std_error"]
+        return table.assign(extra_labels=self._own.n_labeled * (ratio**2 - 1))
+
+    def _names(self) -> np.ndarray:
+        default = [f"x{j}" for j in range(self.n_features_in_)]
+        return np.array(getattr(self, "feature_names_in_", default))
+
+    def _predict_outcome(self, sample: Sample, surrogates: Any, seed: int) -> Floats:
+        if isinstance(self.h, str):
+            if self.h != "precomputed":
+                raise ValueError(f'h must be a regressor or "precomputed", not {self.h!r}.')
+            return check_predictions(surrogates, len(sample.y), sample.is_binary)
+        folds = validation_folds(sample, self.n_folds, seed)
+        columns = sample.columns_for_h(None)
+        if self.h is not None:
+            h = cross_fit(self.h, columns, sample.y, folds, seed, self.n_jobs)
+            return check_predictions(h.clip(0, 1), len(h), True) if sample.is_binary else h
+        return Stack(columns, sample, folds, seed, self.n_jobs).predictions
+
+
+class SemiSupervisedLinearRegression(PartlyLabeledRegressor, UnpenalizedModel):
+    """The least-squares coefficients over all rows, from the labels of some. No penalty.
+
+    It regresses the pseudo-outcome ``z = h + (y - h) / propensity`` on X, where h is a cross-fitted
+    prediction of y from X and the surrogates, and the second term counts on labelled rows only.
+    Where labels are at random or their chances are known, that score is mixed with the
+    labelled-only one, and each coefficient takes the share v in [0, 1] that gives it the shortest
+    interval. So a useless h does no harm. With an estimated propensity v is 1, and the fit holds if
+    either h or the propensity is right. Variances are sandwiches (HC2).
+
+    The gain comes from what h knows beyond X, so give all other columns as ``surrogates``. A
+    single constant column as X estimates the mean of y. No training row is kept.
+
+    Parameters
+    ----------
+    h : estimator or "precomputed", optional
+        By default the stack of `AutoSemiSupervisedLasso`. With "precomputed", ``surrogates`` is
+        one column of ready predictions, none of which saw its own row's label.
+    n_folds : int >= 2, default 5
+        The number of cross-fitting folds.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    coef_ : array of shape (p,)
+    intercept_ : float
+    h_shares_ : array of shape (p,)
+        Each coefficient's v.
+    h_predictions_ : array of shape (M,)
+        h for each row, made without that row's label.
+    sigma_, h_r2_ : float
+        The root mean square of ``y - h``, and the out-of-fold R^2 of h.
+
+    References
+    ----------
+    Robins, Rotnitzky and Zhao (1994) for the score; Angelopoulos, Duchi and Zrnic (2023) for v.
+
+    Examples
+    --------
+    >>> from sslmethods import SemiSupervisedLinearRegression, make_simulation
+    >>> data = make_simulation(2, 200, 1000, 6, random_state=0)  # synthetic
+    >>> model = SemiSupervisedLinearRegression(random_state=0)
+    >>> table = model.fit(data.X[:, 5:], data.y, surrogates=data.X[:, :5]).summary()
+    >>> bool(table.loc["x0", "std_error"] < table.loc["x0", "supervised_std_error"])
+    True
+    """
+
+    def predict(self, X: Any) -> Floats:
+        return self._linear_predictor(X)
+
+
+class SemiSupervisedLogisticRegression(PartlyLabeledClassifier, UnpenalizedModel):
+    """The log odds ratios over all rows, from the yes-or-no labels of some. No penalty.
+
+    It is `SemiSupervisedLinearRegression` with a logistic score and probabilities for h. With a
+    single constant column as X, the intercept is the log odds of the prevalence. It warns of few
+    events. If a column parts the events from the others, it warns, keeps the estimates finite by a
+    weak ridge penalty and gives that column no interval.
+
+    Parameters
+    ----------
+    h : classifier, regressor or "precomputed", optional
+        By default the stack. With "precomputed", ``surrogates`` is one column of probabilities,
+        none of which saw its own row's label.
+    n_folds : int >= 2, default 5
+        The number of cross-fitting folds.
+    n_jobs : int, optional
+        Threads that fit h. The result does not depend on it.
+    random_state : int or RandomState, optional
+        Seeds the folds and every nested estimator that has no seed of its own.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The values of y, sorted. The second is the event.
+    coef_, intercept_, h_shares_, h_predictions_, sigma_, h_r2_
+        As in `SemiSupervisedLinearRegression`. ``numpy.exp(coef_)`` are the odds ratios.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sslmethods import SemiSupervisedLogisticRegression
+    >>> rng = np.random.default_rng(0)  # synthetic
+    >>> x = rng.normal(size=(2000, 1))
+    >>> disease = rng.logistic(size=2000) < x[:, 0] - 1
+    >>> code = disease ^ (rng.random(2000) < 0.05)
+    >>> y = np.where(np.arange(2000) < 300, disease, np.nan)
+    >>> model = SemiSupervisedLogisticRegression(random_state=0).fit(x, y, surrogates=code)
+    >>> bool(model.summary().loc["x0", "extra_labels"] > 100)
+    True
+    """
+
+    def decision_function(self, X: Any) -> Floats:
+        """Return the log odds of ``classes_[1]``."""
+        return self._linear_predictor(X)

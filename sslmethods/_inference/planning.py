@@ -1,0 +1,213 @@
+"""Which rows to label next, and how wide the intervals will then be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from sklearn.utils.validation import check_array
+
+from sslmethods._core.clusters import clusters_of
+from sslmethods._core.folds import fix_seed, validation_folds
+from sslmethods._core.labels import Labels, check_codes, check_labels, check_outcome
+from sslmethods._core.surrogates import encode_surrogates
+from sslmethods._core.typing import Floats, Indices, Mask, Seed
+from sslmethods._inference.exposures import fit_regression
+from sslmethods._nuisance.sampling import check_propensity
+from sslmethods._nuisance.stack import Stack
+
+_FEWEST_LABELS, _FEWEST_EVENTS, _N_FOLDS = 30, 5, 5
+# Drawn with equal chances, so that a wrong guess of the noise cannot give a huge weight.
+_EQUAL_SHARE = 0.25
+_N_POINTS = 40
+
+
+@dataclass(frozen=True)
+class LabelPlan:
+    """The result of `plan_labels`.
+
+    Attributes
+    ----------
+    rows : array of shape (n_labels,)
+        The rows to label, in random order.
+    probabilities : array of shape (M,)
+        Each row's chance of being among them; 0 if it was not eligible.
+    widths : data frame
+        For each number of ``new_labels`` and each ``column`` (-1 for the mean), the interval's
+        expected width if they are ``planned`` like this, or drawn at ``random``.
+    uses_labels : bool
+        Whether there were labels enough to learn from. If not, the widths are in standard
+        deviations of y, for a linear model and an h that explains nothing.
+    """
+
+    rows: Indices
+    probabilities: Floats
+    widths: pd.DataFrame
+    uses_labels: bool
+
+
+def plan_labels(
+    X: Any,
+    y: Any,
+    n_labels: int,
+    *,
+    columns: Sequence[int] | None = None,
+    surrogates: Any = None,
+    guess: Any = None,
+    propensity: Any = None,
+    groups: Any = None,
+    eligible: Any = None,
+    family: Literal["gaussian", "binomial"] = "gaussian",
+    level: float = 0.95,
+    random_state: Seed = None,
+) -> LabelPlan:
+    """Draw the rows whose labels would most shorten the intervals of a regression on X.
+
+    A row's chance follows the uncertainty of its y, given X and the surrogates, times its influence
+    on the coefficients (Neyman's allocation). Any draw gives valid intervals, provided that the
+    fit is given its chances as ``propensity``.
+
+    Parameters
+    ----------
+    X : array of shape (M, p)
+        The exposures and confounders. With a single constant column, the aim is the mean of y.
+    y : array of shape (M,)
+        The labels so far, and NaN elsewhere. All may be NaN.
+    n_labels : int
+        How many rows to draw.
+    columns : positions, optional
+        The coefficients that matter; by default all.
+    surrogates : array or data frame of M rows, optional
+        All else that is known of each row.
+    guess : array of shape (M,), optional
+        A flag or a probability that stands in for y while labels are too few to learn from. Rows
+        with the flag's rarer value, or a probability near one half, are then drawn more often.
+    propensity : array of shape (M,), optional
+        The chances by which the labels so far were drawn; by default equal.
+    groups : array of shape (M,), optional
+        Each row's cluster. Rows are still drawn one by one.
+    eligible : boolean array of shape (M,), optional
+        The rows that may be drawn; by default all unlabelled ones.
+    family : {"gaussian", "binomial"}, default "gaussian"
+    level : float in (0, 1), default 0.95
+    random_state : int or RandomState, optional
+
+    Examples
+    --------
+    >>> from sslmethods import make_simulation, plan_labels
+    >>> data = make_simulation(2, 100, 900, 6, random_state=0)  # synthetic
+    >>> plan = plan_labels(data.X[:, 5:], data.y, 50, surrogates=data.X[:, :5], random_state=0)
+    >>> len(plan.rows), round(float(plan.probabilities.sum()))
+    (50, 50)
+    """
+    X, seed = check_array(X, dtype=np.float64), fix_seed(random_state)
+    labels = check_labels(check_outcome(y, len(X)), family)
+    chances = None if propensity is None else check_propensity(propensity, labels.labeled)
+    labels = replace(labels, propensity=chances, groups=check_codes(groups, len(X), "groups"))
+    allowed = ~labels.labeled & (True if eligible is None else np.asarray(eligible, dtype=bool))
+    if not 1 <= n_labels <= allowed.sum():
+        raise ValueError(f"n_labels must be from 1 to the {allowed.sum()} rows that can be drawn.")
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
+
+    extra = encode_surrogates(surrogates, len(X))
+    uses_labels = _can_learn(labels)
+    if uses_labels:
+        h, noise = _learn_noise(X if extra is None else np.hstack([X, extra]), labels, seed)
+    else:
+        labels = replace(labels, is_binary=False)
+        h, noise = np.zeros(len(X)), np.ones(len(X))
+    fit = fit_regression(X, h, np.ones(len(X)), labels)
+    wanted = np.arange(X.shape[1]) if columns is None else np.asarray(columns, dtype=np.intp)
+    wanted = wanted[fit.identified[wanted + 1]]
+    wanted = wanted if len(wanted) else np.array([-1])
+    curvature = fit.means * (1 - fit.means) if labels.is_binary else 1.0
+    # What each row's label adds to each variance at a weight of 1, and what h adds over all rows.
+    variances = fit.influence[:, wanted + 1] ** 2 * (noise / np.maximum(curvature, 1e-9))[:, None]
+    from_h = fit.contributions[:, wanted + 1]
+    from_h = clusters.sum(from_h) if (clusters := clusters_of(labels.groups)) else from_h
+    if wanted[0] < 0 and labels.is_binary:  # A prevalence is reported as a share.
+        variances, from_h = variances * np.mean(curvature) ** 2, from_h * np.mean(curvature)
+
+    sizes = np.sqrt((variances / np.maximum(variances.sum(axis=0), 1e-300)).sum(axis=1))
+    if not uses_labels and guess is not None:
+        sizes = sizes * _guessed_noise(check_outcome(guess, len(X)))
+    sizes = _EQUAL_SHARE + (1 - _EQUAL_SHARE) * sizes / (sizes[allowed].mean() or 1.0)
+    probabilities = _inclusion_probabilities(sizes * allowed, n_labels)
+    widths = _expected_widths(variances, (from_h**2).sum(axis=0), labels, sizes * allowed, n_labels)
+    widths[["planned", "random"]] *= 2 * ndtri(0.5 + level / 2)
+    widths["column"] = wanted[widths["column"]]
+    return LabelPlan(_draw(probabilities, n_labels, seed), probabilities, widths, uses_labels)
+
+
+def _can_learn(labels: Labels) -> bool:
+    own = labels.labels_of(labels.labeled)
+    if len(own.y) < _FEWEST_LABELS or np.ptp(own.y) == 0:
+        return False
+    few_clusters = own.groups is not None and len(np.unique(own.groups)) < _N_FOLDS
+    return not few_clusters and not (own.is_binary and own.n_events < _FEWEST_EVENTS)
+
+
+def _learn_noise(known: Floats, labels: Labels, seed: int) -> tuple[Floats, Floats]:
+    """h, and the variance of y around it."""
+    folds = validation_folds(labels, _N_FOLDS, seed)
+    h = Stack(known, labels, folds, seed, None).predictions
+    misses = np.abs(labels.y - h)
+    if labels.is_binary:
+        shape = h * (1 - h)
+    else:
+        sizes = Stack(np.column_stack([known, h]), replace(labels, y=misses), folds, seed, None)
+        shape = np.maximum(sizes.predictions, np.nanmean(misses) / 4 or 1.0) ** 2
+    weights, own = labels.label_weights, labels.labeled
+    return h, shape * (weights @ misses[own] ** 2) / (weights @ shape[own])
+
+
+def _guessed_noise(guess: Floats) -> Floats:
+    noise, known = np.ones(len(guess)), ~np.isnan(guess)
+    values, kinds, counts = np.unique(guess[known], return_inverse=True, return_counts=True)
+    if len(values) == 2:
+        noise[known] = np.maximum(counts[kinds] / known.sum(), 0.02) ** -0.5
+    elif len(values) and values[0] >= 0 and values[-1] <= 1:
+        noise[known] = np.sqrt(guess * (1 - guess) + 0.01)[known]
+    return np.where(known, noise, noise[known].mean() if known.any() else 1.0)
+
+
+def _inclusion_probabilities(sizes: Floats, count: int) -> Floats:
+    """In proportion to the sizes, but at most 1; they sum to ``count``."""
+    certain: Mask = np.zeros(len(sizes), dtype=bool)
+    while True:
+        rest = sizes * ~certain
+        chances = certain + rest * (count - certain.sum()) / (rest.sum() or 1.0)
+        if chances.max() <= 1:
+            return chances
+        certain |= chances >= 1
+
+
+def _draw(probabilities: Floats, count: int, seed: int) -> Indices:
+    """Systematic sampling in random order gives exactly these chances and this many rows."""
+    generator = np.random.default_rng([seed, count, int(np.count_nonzero(probabilities))])
+    order = generator.permutation(np.flatnonzero(probabilities))
+    places = np.searchsorted(np.cumsum(probabilities[order]), generator.random() + np.arange(count))
+    return generator.permutation(order[np.minimum(places, len(order) - 1)])
+
+
+def _expected_widths(
+    variances: Floats, from_h: Floats, labels: Labels, sizes: Floats, n_labels: int
+) -> pd.DataFrame:
+    """Standard errors, if the old and the new labels count by their numbers."""
+    allowed, n_old = sizes > 0, int(labels.labeled.sum())
+    weights = labels.label_weights if n_old else np.empty(0)
+    of_old = (weights * (weights - 1)).clip(0) @ variances[labels.labeled]
+    most = min(3 * n_labels, int(allowed.sum()))
+    counts = np.union1d(np.linspace(most / 20, most, _N_POINTS).round().clip(1), n_labels)
+    frames = []
+    for count in counts.astype(int):
+        share, errors = count / (count + n_old), {}
+        for name, tilt in (("planned", sizes[allowed]), ("random", np.ones(allowed.sum()))):
+            of_new = (1 / _inclusion_probabilities(tilt, count) - 1) @ variances[allowed]
+            of_draws = (1 - share) ** 2 * of_old + share**2 * of_new
+            errors[name] = np.sqrt(from_h + variances.sum(axis=0) + of_draws)
+        frames.append(pd.DataFrame({"new_labels": count, "column": range(len(from_h)), **errors}))
+    return pd.concat(frames, ignore_index=True)
