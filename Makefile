@@ -2,23 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 # Options reach the shell through the environment, so that any path stays text.
-OPTIONS := STUDY EXTRACT OUTCOME EXPOSURE CONFOUNDER SURROGATE REPLICATES JOBS PLAN
+OPTIONS := STUDY EXTRACT OUTCOME EVENT EXPOSURE CONFOUNDER SURROGATE JOIN LABELS REPLICATES JOBS PLAN
 $(foreach name,$(OPTIONS),$(eval override $(name) := $$(value $(name))))
 export $(OPTIONS)
 COMMON = $${REPLICATES:+--replicates="$$REPLICATES"} $${JOBS:+--jobs="$$JOBS"}
 
-.PHONY: help reports simulations test lint lab bench
+.PHONY: help reports review simulations test lint lab bench
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
-reports: .venv/.installed ## Run a study: [STUDY=file] [EXTRACT=path] [OUTCOME=name] [EXPOSURE=a,b] [CONFOUNDER=c,d] [SURROGATE=e] [REPLICATES=100] [JOBS=2]
-	@set -f; IFS=,; set --; \
-	for name in $$EXPOSURE; do set -- "$$@" --exposure="$$name"; done; \
-	for name in $$CONFOUNDER; do set -- "$$@" --confounder="$$name"; done; \
-	for name in $$SURROGATE; do set -- "$$@" --surrogate="$$name"; done; \
-	$(BIN)/ehrssl run $${EXTRACT:+--extract="$$EXTRACT"} $${OUTCOME:+--outcome="$$OUTCOME"} \
-		"$$@" $(COMMON) -- $${STUDY:+"$$STUDY"}
+# The flags of a study, as the shell's arguments. A list is separated by commas.
+define STUDY_FLAGS
+set -f; IFS=,; set --; \
+for name in $$EXPOSURE; do set -- "$$@" --exposure="$$name"; done; \
+for name in $$CONFOUNDER; do set -- "$$@" --confounder="$$name"; done; \
+for name in $$SURROGATE; do set -- "$$@" --surrogate="$$name"; done; \
+for name in $$JOIN; do set -- "$$@" --join="$$name"; done; \
+set -- $${EXTRACT:+--extract="$$EXTRACT"} $${OUTCOME:+--outcome="$$OUTCOME"} $${EVENT:+--event="$$EVENT"} "$$@"
+endef
+
+reports: .venv/.installed ## Run a study: [STUDY=file] [EXTRACT=path] [OUTCOME=name] [EVENT=value] [EXPOSURE=a,b] [CONFOUNDER=c,d] [SURROGATE=e] [JOIN=f.csv] [REPLICATES=100] [JOBS=2]
+	@$(STUDY_FLAGS); $(BIN)/ehrssl run "$$@" $(COMMON) -- $${STUDY:+"$$STUDY"}
+
+review: .venv/.installed ## Choose whom to review next: LABELS=200, and the study's options as for reports
+	@$(STUDY_FLAGS); $(BIN)/ehrssl plan "$$@" $${LABELS:+--labels="$$LABELS"} -- $${STUDY:+"$$STUDY"}
 
 simulations: .venv/.installed ## Run the simulations: [PLAN=full] [REPLICATES=50] [JOBS=2]
 	@$(BIN)/ehrssl simulate $${PLAN:+--plan="$$PLAN"} $(COMMON)

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ehrssl._reports.cohort import CohortReport
     from ehrssl._reports.estimate import EstimateReport
     from ehrssl._reports.replicate import ReplicateReport, SimulationReplicateReport
+    from ehrssl._reports.review_plan import ReviewPlan
     from ehrssl._reports.simulation import SimulationReport
     from ehrssl._reports.summary import SummaryReport
     from ehrssl._workspace.simulation import open_simulation
@@ -18,6 +19,7 @@ __all__ = [
     "CohortReport",
     "EstimateReport",
     "ReplicateReport",
+    "ReviewPlan",
     "SimulationReplicateReport",
     "SimulationReport",
     "SummaryReport",
@@ -30,6 +32,7 @@ _MODULES = {
     "CohortReport": "_reports.cohort",
     "EstimateReport": "_reports.estimate",
     "ReplicateReport": "_reports.replicate",
+    "ReviewPlan": "_reports.review_plan",
     "SimulationReplicateReport": "_reports.replicate",
     "SimulationReport": "_reports.simulation",
     "SummaryReport": "_reports.summary",

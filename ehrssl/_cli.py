@@ -38,6 +38,13 @@ Confounders = Annotated[list[str] | None, _role("confounder", "Adjust the exposu
 Surrogates = Annotated[
     list[str] | None, _role("surrogate", "Use this only to predict the outcome.")
 ]
+Join = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE", help="Join this table by patient id, such as a review sheet. Repeatable."
+    ),
+]
+Event = Annotated[str | None, Option(metavar="VALUE", help="The event of a two-valued outcome.")]
 Out = Annotated[Path | None, _folder("Folder of the report. [default: reports/NAME]")]
 Work = Annotated[Path | None, _folder("Folder of the work files. [default: data/work/NAME]")]
 Notebooks = Annotated[Path | None, _folder("Use the edited notebooks in this folder.")]
@@ -76,6 +83,8 @@ def run(
     exposures: Exposures = None,
     confounders: Confounders = None,
     surrogates: Surrogates = None,
+    join: Join = None,
+    event: Event = None,
     replicates: Replicates = None,
     jobs: Jobs = None,
     seed: Seed = None,
@@ -105,6 +114,8 @@ def run(
         exposures=exposures,
         confounders=confounders,
         surrogates=surrogates,
+        join=join,
+        event=event,
     )
     workspace = StudyWorkspace(
         study=study, work=work_folder(work, name), scheduler=scheduler, memory_limit=memory_limit
@@ -120,6 +131,8 @@ def cohort(
     exposures: Exposures = None,
     confounders: Confounders = None,
     surrogates: Surrogates = None,
+    join: Join = None,
+    event: Event = None,
     extract: Extract = None,
     memory_limit: MemoryLimit = None,
 ) -> None:
@@ -138,12 +151,14 @@ def cohort(
         exposures=exposures,
         confounders=confounders,
         surrogates=surrogates,
+        join=join,
+        event=event,
     )
     workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
     built = workspace.cohort
     for message in built.notes:
         say(message)
-    for message in built.warnings:
+    for message in [*built.warnings, *workspace.sampling.warnings]:
         say(f"Warning: {message}")
     remaining = {
         step: "not applicable" if count is None else count for step, count in built.attrition.rows()
@@ -155,6 +170,63 @@ def cohort(
     print(workspace.work / "cohort.parquet")
 
 
+@app.command("plan")
+def plan_review(
+    labels: Annotated[int, Option(min=1, metavar="K", help="How many patients to review.")],
+    given: Annotated[str | None, Argument(metavar="INPUT", help=_INPUT)] = None,
+    work: Work = None,
+    outcome: Outcome = None,
+    exposures: Exposures = None,
+    confounders: Confounders = None,
+    surrogates: Surrogates = None,
+    join: Join = None,
+    event: Event = None,
+    seed: Seed = None,
+    extract: Extract = None,
+    memory_limit: MemoryLimit = None,
+) -> None:
+    """Choose whom to review next, and print the interval widths to expect.
+
+    Writes the sheet of patients to the work folder, and prints its path last.
+    """
+    from ehrssl._config.study import load_study
+    from ehrssl._reports.review_plan import ReviewPlan
+    from ehrssl._support.console import say
+    from ehrssl._workspace.base import work_folder
+    from ehrssl._workspace.study import StudyWorkspace
+
+    if given is None and extract is None:
+        raise typer.BadParameter(
+            "name a study file, an extract folder or a table", param_hint="INPUT"
+        )
+    if given is None:
+        given, extract = str(extract), None
+    name, study = load_study(
+        given,
+        extract=extract,
+        outcome=outcome,
+        seed=seed,
+        exposures=exposures,
+        confounders=confounders,
+        surrogates=surrogates,
+        join=join,
+        event=event,
+    )
+    workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
+    plan = ReviewPlan(workspace, labels)
+    for message in plan.warnings:
+        say(f"Warning: {message}")
+    widths = plan.table().data
+    assert widths is not None
+    print(
+        "Expected width of the "
+        f"interval:\n{widths.to_string(index=False, float_format='{:.3g}'.format)}\n"
+    )
+    print(f"{plan.finding()!r}\nThe same as a picture: {plan.plot}")
+    flags = shlex.join(f"--join={path}" for path in plan.joined)
+    print(f"Fill in the sheet from the top, then run or plan again with {flags}\n{plan.sheet}")
+
+
 @app.command()
 def init(
     extract: Annotated[Path, Argument(metavar="EXTRACT", help="An extract folder or one table.")],
@@ -163,12 +235,14 @@ def init(
     exposures: Exposures = None,
     confounders: Confounders = None,
     surrogates: Surrogates = None,
+    join: Join = None,
+    event: Event = None,
 ) -> None:
     """Say what an extract holds and lacks, and write a commented study file."""
     from ehrssl._config.template import start_study
 
     roles = {"exposures": exposures, "confounders": confounders, "surrogates": surrogates}
-    print(start_study(extract, out, outcome, **roles))
+    print(start_study(extract, out, outcome, join=join, event=event, **roles))
     print(f"Wrote {out}. Edit it, then: ehrssl run {shlex.quote(str(out))}")
 
 

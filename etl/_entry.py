@@ -77,7 +77,7 @@ def build_cohort(
     Raises
     ------
     InputError
-        If a file or a setting is at fault, or no eligible patient has the outcome.
+        If a file or a setting is at fault, or no eligible patient has a known outcome.
 
     Examples
     --------

@@ -28,6 +28,18 @@ AWKWARD = """it's a "path"; `touch a` $(shell touch b) $HOME *"""
                 "a,b",
             ],
         ),
+        (
+            ["review", "LABELS=200", "JOIN=one.csv,wave 2.xlsx", "EVENT=a,b", "STUDY=s"],
+            [
+                "plan",
+                "--event=a,b",
+                "--join=one.csv",
+                "--join=wave 2.xlsx",
+                "--labels=200",
+                "--",
+                "s",
+            ],
+        ),
         (["simulations", "PLAN=full"], ["simulate", "--plan=full"]),
     ],
 )

@@ -1,10 +1,10 @@
 """The methods that a study can fit, and the models of h. A new one is one record here."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from ehrssl._support.colors import BLACK, BLUE, GREEN, ORANGE, PURPLE, RED, Look
+from ehrssl._support.colors import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Look
 from ehrssl._tasks.estimators import Estimator
 
 # As a parameter's value: the model that `h` under [model] names.
@@ -24,6 +24,8 @@ class Method:
     # Its name in the methods paragraph, and what that goes on to say about it.
     phrase: str
     sentence: str = ""
+    # Whether it is also fitted with more labels, to state a gain in labels.
+    is_yardstick: bool = False
 
     @property
     def uses_study_h(self) -> bool:
@@ -46,6 +48,7 @@ _RECORDS = (
         Estimator("SupervisedLasso"),
         Look("Lasso", BLACK, "o", "--"),
         "the lasso (Tibshirani, 1996)",
+        is_yardstick=True,
     ),
     Method(
         "ssl",
@@ -72,6 +75,14 @@ _RECORDS = (
         "penalty (which may include a ridge term) and whether to prune and refit.",
     ),
     Method(
+        "main_effects",
+        "baseline",
+        Estimator("SupervisedElasticNet", linear_terms_only=True),
+        Look("Main effects", GREY, "x", "--"),
+        "an elastic net on the main effects alone",
+        is_yardstick=True,
+    ),
+    Method(
         "elastic_net",
         "baseline",
         Estimator("SupervisedElasticNet"),
@@ -90,23 +101,47 @@ METHODS = {method.name: method for method in _RECORDS}
 MAIN_METHODS = tuple(name for name in METHODS if METHODS[name].role == "main")
 BASELINES = tuple(name for name in METHODS if METHODS[name].role == "baseline")
 
+# What a method is for a binary outcome. The others have no such form.
+LOGISTIC_METHODS = {
+    "lasso": replace(
+        METHODS["lasso"],
+        estimator=Estimator("SupervisedLogisticLasso"),
+        phrase="the logistic lasso (Tibshirani, 1996)",
+    ),
+    "auto_ssl": replace(
+        METHODS["auto_ssl"],
+        estimator=Estimator("SemiSupervisedLogisticLasso", uses_unlabeled=True),
+        sentence="Auto SSL is this software's own extension and has not been peer reviewed: it "
+        "fits a logistic elastic net to the stacked models' probabilities for all patients, unless "
+        "cross-validation clearly favours the logistic lasso.",
+    ),
+    "main_effects": replace(
+        METHODS["main_effects"],
+        estimator=Estimator("SupervisedLogisticLasso", linear_terms_only=True),
+        phrase="a logistic lasso on the main effects alone",
+    ),
+}
+
 H_MODELS = {
     "forest": ConditionalMean(None, "a random forest"),
     "additive": ConditionalMean(Estimator("SparseAdditiveRegressor"), "a sparse additive model"),
     "pairwise": ConditionalMean(
         Estimator("PairwiseInteractionRegressor"), "a pairwise interaction model"
     ),
+    "stack": ConditionalMean(Estimator("StackedRegressor"), "a stack of models"),
 }
 
 
-def estimators_of(methods: Iterable[str], h: str) -> dict[str, Estimator]:
-    """What to fit for each of these methods, with the study's h filled in."""
+def estimators_of(
+    methods: Iterable[str], h: str, n_folds: int = 2, is_binary: bool = False
+) -> dict[str, Estimator]:
+    """What to fit for each of these methods, with the study's h and its folds filled in."""
 
-    def with_h(estimator: Estimator) -> Estimator:
-        parameters = {
-            name: H_MODELS[h].estimator if value == STUDY_H else value
-            for name, value in estimator.parameters.items()
-        }
-        return estimator._replace(parameters=parameters)
+    def with_h(method: Method) -> Estimator:
+        if not method.uses_study_h:
+            return method.estimator
+        chosen = {"h": H_MODELS[h].estimator, "n_folds": n_folds}
+        return method.estimator._replace(parameters={**method.estimator.parameters, **chosen})
 
-    return {name: with_h(METHODS[name].estimator) for name in methods}
+    records = LOGISTIC_METHODS if is_binary else METHODS
+    return {name: with_h(records[name]) for name in methods}

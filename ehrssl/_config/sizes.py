@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ehrssl._config.study import FEWEST_KEPT_LABELS, ExperimentSettings
 
-FEWEST_LABELS = 50
-"""With fewer labelled patients than this, nothing is fitted."""
+# With fewer labelled patients, or fewer with either value of a binary outcome, nothing is fitted.
+FEWEST_LABELS, FEWEST_EVENTS = 50, 10
 
 _TEST_SHARE_PERCENT = 10
 
@@ -17,19 +17,35 @@ class Sizes(NamedTuple):
     note: str | None
 
 
-def experiment_sizes(settings: ExperimentSettings, n_labeled: int) -> Sizes:
-    """The study's n and N, scaled down in proportion if they would leave too few to test on."""
+def experiment_sizes(
+    settings: ExperimentSettings, n_labeled: int, n_events: int | None = None
+) -> Sizes:
+    """The study's n and N, scaled down in proportion if they would leave too few to test on.
+
+    ``n_events`` counts the rarer value of a binary outcome. If it is too rare, n is 0.
+    """
     n, unlabeled, note = settings.n, settings.N, None
     capacity = n_labeled * (100 - _TEST_SHARE_PERCENT) // 100
+    fewest = max(FEWEST_KEPT_LABELS, -(-FEWEST_EVENTS * n_labeled // n_events) if n_events else 0)
+    if n_events and 2 * fewest > capacity:
+        return Sizes(
+            0, (), 0, "The masking experiment was skipped: the events are too few to mask any."
+        )
     wanted = n + max(unlabeled)
-    if wanted > capacity:
-        n = max(n * capacity // wanted, FEWEST_KEPT_LABELS)
-        scaled = {max(size * (capacity - n) // max(unlabeled), 1) for size in unlabeled}
-        unlabeled = tuple(sorted(scaled))
+    if wanted > capacity or n < fewest:
+        n = max(min(n * capacity // wanted, n), fewest)
+        most = min(capacity - n, max(unlabeled)) if wanted <= capacity else capacity - n
+        unlabeled = tuple(sorted({max(size * most // max(unlabeled), 1) for size in unlabeled}))
+        reason = (
+            f"only {n_labeled:,} patients have a known outcome and a tenth of them are kept for "
+            "testing"
+            if wanted > capacity
+            else f"so few labels would not hold {FEWEST_EVENTS} events"
+        )
         note = (
-            f"The study asks for n = {settings.n:,} and N = {_listed(settings.N)}, but only "
-            f"{n_labeled:,} patients have the outcome and a tenth of them are kept for testing. "
-            f"The experiment is scaled down to n = {n:,} and N = {_listed(unlabeled)}."
+            f"The study asks for n = {settings.n:,} and N = {_listed(settings.N)}, but {reason}. "
+            f"The experiment is {'scaled down' if wanted > capacity else 'changed'} to n = {n:,} "
+            f"and N = {_listed(unlabeled)}."
         )
     return Sizes(n, unlabeled, n_labeled - n - max(unlabeled), note)
 

@@ -22,12 +22,16 @@ else:
 
 _H_CHOICES = " or ".join(f'"{name}"' for name in H_MODELS)
 
+VARIABLE_ROLES = ("exposures", "confounders", "surrogates")
 FEWEST_KEPT_LABELS = 30
 Seed = Annotated[StrictInt, Field(ge=0, lt=2**32)]
 Count = Annotated[StrictInt, Field(ge=1)]
 
 
 class SyntheticSettings(Settings):
+    kind: Literal["icu", "chart_review"] = Field(
+        "icu", description="Tables in MIMIC-III's layout, or one table for a chart review."
+    )
     patients: Count | None = Field(
         None, description="Patients to make up; by default, enough for the paper's cohort size."
     )
@@ -43,6 +47,11 @@ class ModelSettings(Settings):
         "forest",
         description=f"Conditional-mean model of ssl and safe_ssl: {_H_CHOICES}. auto_ssl builds "
         "its own.",
+    )
+    n_folds: StrictInt = Field(2, ge=2, le=20, description="Folds in which that h is cross-fitted.")
+    family: Literal["gaussian", "binomial"] | None = Field(
+        None,
+        description="Linear or logistic models. If unset, binomial for an outcome with two values.",
     )
 
     @field_validator("methods")
@@ -62,18 +71,45 @@ class RoleSettings(Settings):
         (),
         description="Variables that help to predict the outcome, and enter no reported model.",
     )
+    probability: str | None = Field(
+        None, description="The column with each patient's known chance of being labelled."
+    )
+    stratum: str | None = Field(
+        None, description="The column with the strata within which patients were drawn."
+    )
+    cluster: str | None = Field(
+        None, description="The column whose rows belong together, such as a hospital or a patient."
+    )
 
-    @field_validator("*", mode="before")
+    @field_validator(*VARIABLE_ROLES, mode="before")
     @classmethod
     def _one_or_many(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names
+
+    @model_validator(mode="after")
+    def _one_role_each(self) -> Self:
+        # A stratum is often a surrogate or a confounder too.
+        others = {role: getattr(self, role) for role in VARIABLE_ROLES} | {
+            "stratum": [self.stratum]
+        }
+        for role in ("probability", "cluster"):
+            name = getattr(self, role)
+            for other, names in others.items():
+                if name and name.casefold() in [each.casefold() for each in names if each]:
+                    raise ValueError(
+                        f"'{name}' is named as both {role} and {other}. Give it one role"
+                    )
+            others[role] = [name]
+        return self
 
 
 class EstimateSettings(Settings):
     weighting: Literal["auto", "none", "inverse_propensity"] = Field(
         "auto",
-        description='"auto" is doubly robust for all patients. "none" states that the patients '
-        'with the outcome are a random sample. "inverse_propensity" is "auto" with the supervised '
+        description='"auto" is doubly robust for all patients, unless their chances of a label are '
+        'known. "none" states that the patients with a known outcome are a random sample. '
+        '"inverse_propensity" is "auto" with the '
+        "supervised "
         "lasso weighted too.",
     )
     level: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals.")
@@ -141,6 +177,8 @@ def load_study(
     outcome: str | None = None,
     replicates: int | None = None,
     seed: int | None = None,
+    join: Sequence[str | Path] | None = None,
+    event: str | None = None,
     **roles: Sequence[str] | None,
 ) -> tuple[str, Study]:
     """The study's name, for its folders, and its settings with these options laid over them."""
@@ -162,6 +200,15 @@ def load_study(
         mend = "Mend --extract." if extract else f"Mend 'input' in {path.name}, or pass --extract."
         raise InputError(f"There is no data at {content['input']}. {mend}")
 
+    # Added to the study's own, so that a new wave's sheet needs no edit of the file.
+    joined = [_absolute(base / table.expanduser()) for table in study.cohort.join]
+    joined += [_absolute(Path(table)) for table in join or ()]
+    if joined:
+        content.setdefault("cohort", {})["join"] = list(dict.fromkeys(joined))
+    if outcome is not None and outcome != study.cohort.outcome:
+        content.get("cohort", {}).pop("event", None)  # it is a level of the other outcome
+    if event is not None:
+        content.setdefault("cohort", {})["event"] = event
     if outcome is not None:
         content.setdefault("cohort", {})["outcome"] = outcome
         names.append(outcome)

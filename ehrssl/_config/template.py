@@ -45,14 +45,14 @@ class _Explained(NamedTuple):
 def start_study(extract: Path, target: Path, outcome: str | None, **options: Any) -> str:
     """Write the study file, and return an account of what the extract holds and lacks.
 
-    ``options`` are ``join``, and keys of ``[roles]``.
+    ``options`` are ``join``, ``event`` and keys of ``[roles]``.
     """
-    join, roles = options.pop("join", None), options
+    join, event, roles = options.pop("join", None), options.pop("event", None), options
     if target.suffix.lower() != ".toml":
         raise etl.InputError(f"--out {target}: the name of a study file must end in .toml.")
     if target.exists():
         raise etl.InputError(f"{target} exists already. Name another file with --out.")
-    settings = etl.CohortSettings(join=tuple(join or ()))
+    settings = etl.CohortSettings(join=tuple(join or ()), event=event)
     settings = settings.model_copy(update={"outcome": outcome or settings.outcome})
     found = etl.inspect_extract(extract, settings)
     chosen: dict[str, Any] = {
@@ -62,6 +62,8 @@ def start_study(extract: Path, target: Path, outcome: str | None, **options: Any
         **{f"roles.{role}": names for role, names in roles.items() if names},
     }
     skipped = {"synthetic", "cohort.long", "cohort.table"} - {f"cohort.{found.source}"}
+    if event:
+        chosen["cohort.event"] = event
     if join:
         chosen["cohort.join"] = [_seen_from(target, path) for path in join]
         skipped.discard("cohort.table")

@@ -118,16 +118,16 @@ class CohortReport:
         return self._show.table("columns", shown, caption, self._columns, labels=shown.shape[1])
 
     def table_one(self) -> Exhibit:
-        """Patients with the outcome against those without."""
+        """Patients with a known outcome against the others."""
         lines: list[dict[tuple[str, str], str]] = []
         for heading, rows in self._described.groupby("group", sort=False):
             lines += [{("", "Variable"): str(heading)}, *map(self._line, rows.to_dict("records"))]
         table = pd.DataFrame(lines).fillna("")
         table.columns = pd.MultiIndex.from_tuples(table.columns)
         caption = (
-            "Table 1. Patients with and without the outcome, before imputation. Patients (%) "
-            "counts those with a value, or those in the category. Std. diff. is the difference of "
-            "the means in standard deviations; beyond ±0.1 the groups differ noticeably."
+            "Table 1. Patients with a known and an unknown outcome, before imputation. Patients "
+            "(%) counts those with a value, or those in the category. Std. diff. is the difference "
+            "of the means in standard deviations; beyond ±0.1 the groups differ noticeably."
             + self._suppression_note()
         )
         return self._show.table("table-one", table, caption, self._described)

@@ -33,7 +33,7 @@ def flow_chart(steps: pd.DataFrame) -> Figure:
         if row:
             axes.annotate("", (0.33, row - 0.32), (0.33, row - 0.68), arrowprops=arrow)
         if applies and row:
-            fate = "without the outcome: unlabelled" if row == len(steps) - 1 else "excluded"
+            fate = "outcome unknown: unlabelled" if row == len(steps) - 1 else "excluded"
             axes.annotate("", (0.62, row - 0.55), (0.33, row - 0.55), arrowprops=arrow)
             axes.text(0.63, row - 0.55, f"{removed:,} {fate}", va="center")
     return figure

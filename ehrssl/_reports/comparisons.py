@@ -46,6 +46,17 @@ def change_table(
     return pd.DataFrame(changes, columns=[*by, "method", "measure", "change", "low", "high"])
 
 
+def labels_to_match(errors: pd.Series, error: float) -> float:
+    """The labels at which a learning curve, indexed by their number, falls to this error.
+
+    It is 0 if the fewest labels on the curve do better, and infinite if the most do worse.
+    """
+    curve = errors.sort_index().cummin()
+    # np.interp wants rising errors; the logarithm makes the curve nearly straight.
+    logs = np.log(curve.index.to_numpy(dtype=float))
+    return float(np.exp(np.interp(error, curve.to_numpy()[::-1], logs[::-1], np.inf, -np.inf)))
+
+
 def verdict(change: float, low: float, high: float) -> str:
     """The change of an error in words, win or lose."""
     if np.isnan(change):

@@ -14,7 +14,7 @@ class WithheldColumns(NamedTuple):
 
     # The standard deviation, which a coefficient per unit reveals beside the standardised one.
     spread: list[int]
-    # The difference between patients with and without the outcome.
+    # The difference between patients with a known and an unknown outcome.
     difference: list[int]
 
 

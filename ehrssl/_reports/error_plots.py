@@ -1,6 +1,6 @@
 """Figures of errors against the number of unlabelled rows, for real and simulated data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -38,9 +38,9 @@ def _with_errors(means: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 @styled()
-def errors(means: pd.DataFrame) -> Figure:
+def errors(means: pd.DataFrame, metrics: Mapping[str, str]) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.6))
-    for axes, (measure, title) in zip(figure.subplots(1, 3), METRICS.items(), strict=True):
+    for axes, (measure, title) in zip(figure.subplots(1, 3), metrics.items(), strict=True):
         _lines(axes, _with_errors(means, measure))
         axes.set(title=title, xlabel="Unlabelled patients, N")
     legend_above(figure, axes)
@@ -48,12 +48,12 @@ def errors(means: pd.DataFrame) -> Figure:
 
 
 @styled()
-def changes(table: pd.DataFrame) -> Figure:
+def changes(table: pd.DataFrame, metrics: Mapping[str, str]) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.6))
     percents = table.assign(
         middle=100 * table["change"], low=100 * table.low, high=100 * table.high
     )
-    for axes, (measure, title) in zip(figure.subplots(1, 3), METRICS.items(), strict=True):
+    for axes, (measure, title) in zip(figure.subplots(1, 3), metrics.items(), strict=True):
         axes.axhline(0, color=BLACK, linewidth=0.8)
         _lines(axes, percents[percents["measure"] == measure])
         axes.set(title=title, xlabel="Unlabelled patients, N")

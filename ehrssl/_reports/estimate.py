@@ -1,21 +1,21 @@
 """The estimate page: what is associated with the outcome, in which patients."""
 
 from ehrssl._reports.exhibits import Exhibit
-from ehrssl._reports.exposures import ExposureSection
 from ehrssl._reports.populations import PopulationSection
 from ehrssl._reports.predictions import PredictionSection
+from ehrssl._reports.surrogates import SurrogateSection
 from ehrssl._reports.terms import TermSection
 from ehrssl._reports.variables import VariableSection
 from ehrssl._workspace.study import StudyWorkspace
 
 
 class EstimateReport(
-    VariableSection, ExposureSection, PopulationSection, PredictionSection, TermSection
+    VariableSection, SurrogateSection, PopulationSection, PredictionSection, TermSection
 ):
     """Which variables are associated with the outcome, from the fits to the whole cohort.
 
-    Makes the fits unless they are stored. The page leads with all patients or, where those without
-    the outcome have too few counterparts, with the patients who have it.
+    Makes the fits unless they are stored. The page leads with all patients or, where the
+    unlabelled ones have too few counterparts, with the labelled ones.
 
     Each method returns an exhibit, which Jupyter shows as HTML. Its `data` is a pandas frame of the
     numbers behind it, and its `figure`, if it has one, is a matplotlib figure.
@@ -31,6 +31,8 @@ class EstimateReport(
         The rows of variables.csv, outcome.csv and coefficients.csv.
     exposures : pandas.DataFrame or None
         The rows of exposures.csv, if the study names an exposure.
+    surrogates : pandas.DataFrame or None
+        The rows of surrogates.csv, if a binary outcome has surrogates.
 
     Examples
     --------
@@ -45,7 +47,7 @@ class EstimateReport(
     def __init__(self, study: StudyWorkspace) -> None:
         super().__init__(study)
         # Saved here, so that a user's own copy of the notebook yields every file.
-        for name in ("variables", "exposures", "outcome", "coefficients"):
+        for name in ("variables", "exposures", "outcome", "surrogates", "coefficients"):
             if (table := getattr(self, name)) is not None:
                 self._show.export(f"{name}.csv", table)
 

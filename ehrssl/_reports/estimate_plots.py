@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ehrssl._reports.descriptives import GROUPS
 from ehrssl._reports.numbers import with_unit
+from ehrssl._reports.scales import Scale
 from ehrssl._reports.style import WIDTH, legend_above, row_figure, short_label, styled
 from ehrssl._support.colors import BLACK, BLUE, GREY, ORANGE
 
@@ -46,7 +47,7 @@ def shift(variables: pd.DataFrame) -> Figure:
 
 @styled()
 def slopes(
-    labels: Sequence[str], by_population: Mapping[str, pd.DataFrame], outcome: str, threshold: float
+    labels: Sequence[str], by_population: Mapping[str, pd.DataFrame], scale: Scale, threshold: float
 ) -> Figure:
     figure, axes = row_figure(labels, row_height=0.16 + 0.08 * len(by_population))
     axes.axvline(0, color=BLACK, linewidth=0.8)
@@ -57,13 +58,14 @@ def slopes(
         axes.hlines(places, rows["ci_low"], rows["ci_high"], color=color)
         axes.scatter(rows["estimate"], places, 22, fills, marker=marker, edgecolors=color, zorder=3)
         axes.plot([], [], marker, color=color, label=population)
-    axes.set_xlabel(short_label(f"Difference in {outcome} per standard deviation", 70))
+    scale.mark(axes.xaxis)
+    axes.set_xlabel(short_label(f"{scale.title} per standard deviation", 70))
     legend_above(figure, axes)
     return figure
 
 
 @styled()
-def curves(points: pd.DataFrame, outcome: str) -> Figure:
+def curves(points: pd.DataFrame, scale: Scale) -> Figure:
     """A panel per variable, all on one scale of the outcome."""
     panels = [own for _, own in points.groupby("variable", sort=False)]
     n_columns = min(len(panels), 3)
@@ -88,7 +90,13 @@ def curves(points: pd.DataFrame, outcome: str) -> Figure:
         axes.set_xlabel(short_label(with_unit(own["label"].iloc[0], own["unit"].iloc[0]), 34))
     for axes in grid[len(panels) :]:
         axes.axis("off")
-    figure.supylabel(short_label(f"Difference in {outcome}", 12 + 24 * n_rows), fontsize=9)
+    # One very wide band must not flatten every curve.
+    low, high = min(points["estimate"].min(), 0), max(points["estimate"].max(), 0)
+    reach = max(high - low, (points["ci_high"] - points["ci_low"]).median())
+    bottom, top = grid[0].get_ylim()
+    grid[0].set_ylim(max(bottom, low - reach), min(top, high + reach))
+    scale.mark(grid[0].yaxis)
+    figure.supylabel(short_label(scale.title, 12 + 24 * n_rows), fontsize=9)
     return figure
 
 
@@ -107,7 +115,7 @@ def overlap(bins: pd.DataFrame) -> Figure:
             axes.annotate("*", (middle, 0), offset, textcoords="offset points", ha="center")
     axes.axhline(0, color=BLACK, linewidth=0.8)
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
-    axes.set(xlabel="Chance of having the outcome measured (%)", ylabel="Share of the group (%)")
+    axes.set(xlabel="Chance of being labelled (%)", ylabel="Share of the group (%)")
     legend_above(figure, axes)
     return figure
 
@@ -122,4 +130,14 @@ def calibration(groups: pd.DataFrame, outcome: str) -> Figure:
     axes.plot(groups["predicted"], groups["observed"], "o", color=BLUE)
     axes.set(xlabel=short_label(f"Predicted {outcome}"), ylabel=short_label(f"Observed {outcome}"))
     axes.set_aspect("equal")
+    return figure
+
+
+@styled()
+def roc(points: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(WIDTH, 3.8))
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    axes.plot(points["false_positive_rate"], points["sensitivity"], ".-", color=BLUE)
+    axes.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect="equal")
     return figure

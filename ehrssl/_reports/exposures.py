@@ -10,7 +10,7 @@ import pandas as pd
 from ehrssl._reports.descriptives import is_small
 from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
 from ehrssl._reports.exhibits import Exhibit, together
-from ehrssl._reports.numbers import MISSING, listed, p_value, per_step, with_range
+from ehrssl._reports.numbers import MISSING, as_percents, listed, p_value, per_step, with_range
 
 _INTERVAL = ["estimate", "ci_low", "ci_high"]
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high", "p_value", "extra_labels"]
@@ -39,12 +39,7 @@ class ExposureSection(EstimateResults):
         arrays, terms = self._study.regression
         (result,) = self._study.results(self._study.exposure_batch(), locally=True)
         rows = _rounded(pd.DataFrame(result))
-        labeled = arrays.complete & ~np.isnan(arrays.y)
-        for column, term in enumerate(terms):
-            values = arrays.values[labeled, column]
-            counts = np.unique(values[~np.isnan(values)].round(9), return_counts=True)[1]
-            if term.kind == "indicator" and any(is_small(n, self._limit) for n in counts):
-                rows.loc[rows["column"] == column, _FIGURES] = np.nan
+        rows.loc[rows["column"].isin(self._withheld_columns), _FIGURES] = np.nan
         own = [terms[column] for column in rows.pop("column")]
         is_exposure = [term.variables[0] in self._study.roles.exposures for term in own]
         rows.insert(0, "term", [term.name for term in own])
@@ -54,51 +49,69 @@ class ExposureSection(EstimateResults):
         left_out, sizes = self._left_out, {"labeled": self._n_labeled, "all": len(arrays.y)}
         rows["n_left_out"] = rows["population"].map(left_out).astype("Int64")
         rows["n_patients"] = rows["population"].map(sizes) - rows["n_left_out"]
-        return rows
+        return self._with_odds_ratios(rows)
+
+    @cached_property
+    def _withheld_columns(self) -> list[int]:
+        """The regression's indicators that few of the labelled patients have, or lack."""
+        if not self._study.roles.exposures:
+            return []
+        arrays, terms = self._study.regression
+        found = []
+        for column, values in enumerate(arrays.values[arrays.complete & ~np.isnan(arrays.y)].T):
+            counts = np.unique(values[~np.isnan(values)].round(9), return_counts=True)[1]
+            if terms[column].kind == "indicator" and any(is_small(n, self._limit) for n in counts):
+                found.append(column)
+        return found
 
     def exposure_table(self) -> Exhibit:
         """The regression on the named exposures and confounders."""
         if self.exposures is None:
             return self._show.note(
                 "The study names no exposure. To get the coefficient that a paper reports, with "
-                "the help of the patients who lack the outcome, run it with --exposure NAME and "
+                "the help of the patients with an unknown outcome, run it with --exposure NAME and "
                 "--confounder NAME, or list them under [roles]."
             )
-        heading, lines = f"Difference in {self._outcome} ({self._percent} interval)", []
+        heading, lines = f"{self._scale.title} ({self._percent} interval)", []
         for term in self._study.regression[1]:
             rows = self._by_fit(self.exposures[self.exposures["term"] == term.name])
             step, per = per_step(term)
             first = rows[self._leading_fit]
             suffix = "" if first["role"] == "exposure" else " (confounder)"
             line = {("", "Variable"): term.label + suffix, ("", "Per"): per}
-            line |= {(heading, _FITS[fit]): _interval(row, step) for fit, row in rows.items()}
+            line |= {(heading, _FITS[fit]): self._effect(row, step) for fit, row in rows.items()}
             lines.append(line | {(" ", "p"): p_value(first["p_value"])})
         shown = pd.DataFrame(lines)
         shown.columns = pd.MultiIndex.from_tuples(shown.columns)
         caption = (
-            "One linear regression on these variables together, in their own units. The p-value "
+            f"One {'logistic' if self._scale.is_ratio else 'linear'} regression on these "
+            "variables together, in their own units. The p-value "
             "belongs to the first column and is not adjusted. A confounder's missing value counts "
             "as its mean, with an indicator for being missing." + self._how_labels_stand_for_all()
         )
         if (shown[heading] == MISSING).any(axis=None):
+            separation = "or parts the events from the rest (separation), " * self._scale.is_ratio
             caption += (
-                f" {MISSING} Among the patients with the outcome the variable is constant or "
-                "follows from the others, or one of its groups is so small that small_count "
-                "withholds it."
+                f" {MISSING} Among the patients with a known outcome the variable is constant or "
+                "follows from the others, "
+                f"{separation}or "
+                "one of its groups is so small that small_count withholds it."
             )
         text = self._show.note(*self._exposures_in_brief(), self._who_was_left_out())
         return together([text, self._show.table("exposures", shown, caption, self.exposures, 2)])
 
     def outcome_mean(self) -> Exhibit:
-        """The outcome's mean in each population."""
+        """The outcome's mean or prevalence in each population."""
         rows = self._by_fit(self.outcome)
         shown = pd.DataFrame(
             {
                 "Among": [_FITS[fit] for fit in rows],
-                f"Mean ({self._percent} interval)": [_interval(row) for row in rows.values()],
+                f"{self._average.capitalize()} ({self._percent} interval)": [
+                    self._mean(row) for row in rows.values()
+                ],
             }
         )
-        caption = f"The mean of {self._outcome}." + self._how_labels_stand_for_all()
+        caption = f"The {self._average} of {self._outcome}." + self._how_labels_stand_for_all()
         text = self._show.note(self._mean_in_brief())
         return together([text, self._show.table("mean", shown, caption, self.outcome)])
 
@@ -107,8 +120,10 @@ class ExposureSection(EstimateResults):
             return []
         terms, roles = self._study.regression[1], self._study.roles
         labels = {variable.name: variable.label for variable in self._study.cohort.variables}
-        among = "all patients" if self._lead == "all" else "the patients with the outcome"
-        sentences = []
+        among = "all patients" if self._lead == "all" else "the patients with a known outcome"
+        verb, sentences = f"{self._outcome} differs by", []
+        if self._scale.is_ratio:
+            verb = f"the odds ratio of {self._outcome} is"
         for term in [t for t in terms if t.variables[0] in roles.exposures][:_MOST_IN_BRIEF]:
             rows = self._by_fit(self.exposures[self.exposures["term"] == term.name])
             row, (step, per) = rows[self._leading_fit], per_step(term)
@@ -120,7 +135,7 @@ class ExposureSection(EstimateResults):
                 f"with {term.label}" if term.kind == "indicator" else f"per {per} of {term.label}"
             )
             sentences.append(
-                f"Among {among}, {self._outcome} differs by {self._with_level(row, step)} "
+                f"Among {among}, {verb} {self._with_level(self._effect(row, step))} "
                 f"{contrast}"
                 + (f", adjusted for {listed([labels[name] for name in held])}." if held else ".")
                 + self._worth(row)
@@ -130,15 +145,16 @@ class ExposureSection(EstimateResults):
     def _mean_in_brief(self) -> str:
         rows = self._by_fit(self.outcome)
         first = rows[self._leading_fit]
-        among = self._among(self._lead)
-        text = f"The mean of {self._outcome} is {self._with_level(first)} among {among}"
+        value, among = self._with_level(self._mean(first)), self._among(self._lead)
+        text = f"The {self._average} of {self._outcome} is {value} among {among}"
         if not self._n_unlabeled:
             return f"{text}."
         if self._lead == "all":
-            other = f", and {_interval(rows['labeled', 'supervised'])} among those with the outcome"
+            own = self._mean(rows["labeled", "supervised"])
+            other = f", and {own} among those with a known outcome"
         else:
             other = (
-                f"; among all patients, less surely, {_interval(rows['all', 'semi_supervised'])}"
+                f"; among all patients, less surely, {self._mean(rows['all', 'semi_supervised'])}"
             )
         return f"{text}{other}.{self._worth(first)}"
 
@@ -150,12 +166,22 @@ class ExposureSection(EstimateResults):
         """The fits that differ from each other, the leading one first."""
         found = {(row["population"], row["method"]): row for row in rows.to_dict("records")}
         fits = [fit for population in self._populations for fit in _FITS if fit[0] == population]
-        if not self._result["weighted"]:
+        if not self._is_weighted:
             fits.remove(("all", "supervised"))
         return {fit: found[fit] for fit in fits}
 
-    def _with_level(self, row: Mapping[Any, Any], step: float = 1) -> str:
-        middle, ends = _interval(row, step).split(" (")
+    @property
+    def _average(self) -> str:
+        return "prevalence" if self._scale.is_ratio else "mean"
+
+    def _mean(self, row: Mapping[Any, Any]) -> str:
+        return (as_percents if self._scale.is_ratio else with_range)(*(row[k] for k in _INTERVAL))
+
+    def _effect(self, row: Mapping[Any, Any], step: float) -> str:
+        return self._scale.interval(*(step * row[key] for key in _INTERVAL))
+
+    def _with_level(self, interval: str) -> str:
+        middle, ends = interval.split(" (")
         return f"{middle} ({self._percent} interval {ends.replace(', ', ' to ')}"
 
     def _worth(self, row: Mapping[Any, Any]) -> str:
@@ -163,19 +189,21 @@ class ExposureSection(EstimateResults):
         if not self._n_unlabeled or np.isnan(extra):
             return ""
         if extra < _NOTICEABLE_GAIN * self._n_labeled:
-            return " Here the patients without the outcome added no precision."
-        return f" Here the patients without the outcome were worth about {extra:,.0f} more labels."
+            return " Here the patients with an unknown outcome added no precision."
+        return (
+            f" Here the patients with an unknown outcome were worth about {extra:,.0f} more labels."
+        )
 
     def _how_labels_stand_for_all(self) -> str:
         if not self._n_unlabeled:
             return ""
-        if not self._result["weighted"]:
-            return (
-                " The result for all patients takes those with the outcome to be a random sample."
-            )
+        if not self._is_weighted:
+            return " The result for all patients takes the labelled ones to be a random sample."
+        known = self._weighting.kind == "known"
+        holds = "which follow from how they were drawn" if known else "and holds if either is right"
         return (
             " The result for all patients combines predictions for everyone with weights for those "
-            "who have the outcome, and holds if either is right. From the labelled alone means the "
+            f"with a known outcome, {holds}. From the labelled alone means the "
             "weights without the predictions; the gain in labels is measured against that."
         )
 
@@ -198,17 +226,11 @@ class ExposureSection(EstimateResults):
             return "Every patient has a value of each exposure."
         counts = "some patients, whose number is withheld to protect a small count"
         if everyone is not None:
-            counts = f"{everyone:,} patients, {own:,} of them with the outcome"
+            counts = f"{everyone:,} patients, {own:,} of them with a known outcome"
         return (
             f"Left out of this regression for lack of an exposure's value: {counts}. Its results "
             "describe the others."
         )
-
-
-def _interval(row: Mapping[Any, Any], step: float = 1) -> str:
-    return (
-        MISSING if np.isnan(row["std_error"]) else with_range(*(step * row[k] for k in _INTERVAL))
-    )
 
 
 def _rounded(rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ehrssl import __version__
-from ehrssl._config.methods import BASELINES, H_MODELS, METHODS
+from ehrssl._config.methods import H_MODELS, METHODS
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._reports.numbers import listed, with_unit
 from ehrssl._workspace.study import StudyWorkspace
@@ -45,7 +45,12 @@ class FrontMatter:
 def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> FrontMatter:
     cohort = workspace.cohort
     outcome = next(variable for variable in cohort.variables if variable.name == cohort.outcome)
-    sentences = _cohort(workspace, with_unit(outcome.label, outcome.unit))
+    described = with_unit(outcome.label, outcome.unit)
+    if levels := workspace.is_binary and cohort.outcome_levels:
+        described = (
+            f"{outcome.label}, with “{levels[1]}” as the event and “{levels[0]}” as the reference"
+        )
+    sentences = _cohort(workspace, described)
     if not workspace.why_no_fit:
         sentences += _populations(workspace) + _questions(workspace) + _design(workspace)
         sentences += _estimate(workspace) + _experiment(workspace)
@@ -88,13 +93,27 @@ def _populations(workspace: StudyWorkspace) -> list[str]:
         "pattern of missing values"
         + (f", and from {listed(surrogates)}, which no reported model saw." if surrogates else ".")
     ]
+    design = workspace.cohort.design_columns
+    if "cluster" in design:
+        sentences.append(f"Folds and standard errors were clustered by {design['cluster']}.")
     if workspace.n_labeled == workspace.cohort.table.height:
         return sentences
-    if workspace.estimate["weighted"]:
+    if (waves := workspace.sampling.arrays.waves) is not None:
+        sentences.append(
+            f"Patients were drawn for review in {counted(int(waves.max()), 'wave')} with known, "
+            "unequal probabilities, and the waves were combined in proportion to their labels."
+        )
+    if (kind := workspace.estimate["weighting"]["kind"]) == "known":
+        strata = f", within strata of {design['stratum']}" if "stratum" in design else ""
+        sentences.append(
+            "Estimates for all patients combined those predictions with their errors, weighted by "
+            f"the inverse of the known probability of being labelled{strata} (Robins et al., 1994)."
+        )
+    elif kind == "estimated":
         sentences.append(
             "Estimates for all patients were doubly robust (Robins et al., 1994): the errors of "
             "those predictions were weighted by the inverse of a cross-fitted probability of "
-            "having the outcome measured, assuming the outcome to be missing at random."
+            "being labelled, assuming the outcome to be missing at random."
         )
     else:
         sentences.append(
@@ -112,12 +131,13 @@ def _questions(workspace: StudyWorkspace) -> list[str]:
         confounders = f", adjusted for {listed(roles.confounders)}," if roles.confounders else ""
         sentences.append(
             f"The outcome was regressed on {listed(roles.exposures)}{confounders} among the "
-            "patients with a value of every exposure, with a sandwich variance (HC2)."
+            f"patients with a value of every exposure, by {_family(workspace)} regression with a "
+            "sandwich variance corrected for leverage."
         )
     results = workspace.estimate["variables"].values()
     sentences.append(
-        "Each variable's slope was adjusted for the other variables, except its near copies, and "
-        "for indicators of missing values"
+        f"Each variable's {'log odds ratio' if workspace.is_binary else 'slope'} was adjusted for "
+        "the other variables, except its near copies, and for indicators of missing values"
         + (
             "; where patients were too few for all, these were chosen by double selection. "
             if any(result["controls_selected"] for result in results)
@@ -127,6 +147,10 @@ def _questions(workspace: StudyWorkspace) -> list[str]:
         "the variables (Holm, 1979)."
     )
     return sentences
+
+
+def _family(workspace: StudyWorkspace) -> str:
+    return "logistic" if workspace.is_binary else "linear"
 
 
 def _design(workspace: StudyWorkspace) -> list[str]:
@@ -145,25 +169,25 @@ def _design(workspace: StudyWorkspace) -> list[str]:
         sentences.append(f"Natural logarithms were taken of {listed(settings.log)}.")
     sentences.append(
         "Missing predictors were replaced by their mean, and all terms were standardised without "
-        f"reference to the outcome. The working linear model had {counted(kinds.total(), 'term')}: "
-        f"{kinds['linear'] + kinds['indicator']:,} linear, {counted(kinds['square'], 'square')} "
-        f"and {counted(kinds['product'], 'pairwise product')}."
+        f"reference to the outcome. The working {_family(workspace)} model had "
+        f"{counted(kinds.total(), 'term')}: {kinds['linear'] + kinds['indicator']:,} linear, "
+        f"{counted(kinds['square'], 'square')} and {counted(kinds['product'], 'pairwise product')}."
     )
     return sentences
 
 
 def _estimate(workspace: StudyWorkspace) -> list[str]:
     model, settings = workspace.study.model, workspace.study.estimate
-    methods = [METHODS[name] for name in model.methods if METHODS[name].role == "main"]
+    methods = [method for method in workspace.methods if method.role == "main"]
     phrases, fits = listed([method.phrase for method in methods]), workspace.estimate["fits"]
     sentences = [f"It was fitted by {phrases}, with cross-validated penalties."]
     if any(method.uses_study_h for method in methods):
         sentences.append(
             f"The conditional mean of Deng et al. was {H_MODELS[model.h].phrase} on the linear "
-            "terms, cross-fitted in two folds."
+            f"terms, cross-fitted in {model.n_folds} folds."
         )
     sentences += [method.sentence for method in methods if method.sentence]
-    if workspace.estimate["weighted"]:
+    if workspace.estimate["weighting"]["kind"] != "none":
         weighted = [m.look.label for m in methods if fits[m.name]["population"] == "all"]
         sentences += [f"The weights were applied to {listed(weighted)}."] if weighted else []
     sentences.append(
@@ -175,9 +199,9 @@ def _estimate(workspace: StudyWorkspace) -> list[str]:
 
 def _experiment(workspace: StudyWorkspace) -> list[str]:
     replicates, sizes = workspace.study.experiment.replicates, workspace.sizes
-    if not replicates:
+    if not (replicates and sizes.n):
         return []
-    methods = [METHODS[name] for name in workspace.study.model.methods if name in BASELINES]
+    methods = [method for method in workspace.methods if method.role == "baseline"]
     baselines = [method.phrase for method in methods]
     return [
         f"The estimators{' and ' + listed(baselines) if baselines else ''} were compared, "

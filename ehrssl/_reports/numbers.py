@@ -28,6 +28,13 @@ def with_range(value: float, low: float, high: float, brackets: str = "()") -> s
     return f"{middle} {brackets[0]}{', '.join(ends)}{brackets[1]}"
 
 
+def as_percents(value: float, low: float, high: float) -> str:
+    if not math.isfinite(low):
+        return MISSING
+    middle, *ends = (percent(x, 1 if high - low < 0.1 else 0) for x in (value, low, high))
+    return f"{middle} ({', '.join(ends)})"
+
+
 def fixed(value: float, decimals: int = 2) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
 

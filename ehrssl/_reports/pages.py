@@ -30,7 +30,8 @@ STUDY_PAGES = (
         downloads={
             "variables.csv": "each variable's adjusted and unadjusted slope, by population",
             "exposures.csv": "the regression on the named exposures, by population and method",
-            "outcome.csv": "the outcome's mean, by population and method",
+            "outcome.csv": "the outcome's mean or prevalence, by population and method",
+            "surrogates.csv": "each surrogate's accuracy, and what taking it for the truth gives",
             "coefficients.csv": "every term's estimate and interval, by method",
         },
     ),

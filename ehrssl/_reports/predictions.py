@@ -5,16 +5,18 @@ import pandas as pd
 from scipy import stats
 
 from ehrssl._reports import estimate_plots
-from ehrssl._reports.estimate_results import EstimateResults
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.numbers import fixed, number, percent
+from ehrssl._reports.risks import RiskSection
 
 _MOST_GROUPS, _SMALLEST_GROUP = 10, 10
 
 
-class PredictionSection(EstimateResults):
+class PredictionSection(RiskSection):
     def calibration(self) -> Exhibit:
-        """The out-of-fold accuracy of the predictions, and their calibration."""
+        """The out-of-fold accuracy of the predictions, and their calibration and ROC curve."""
+        if self._scale.is_ratio:
+            return self._risk_accuracy()
         labeled, found = ~np.isnan(self._design.y), self._result["predictions"]
         y, predicted = self._design.y[labeled], np.array(found["prediction"])[labeled]
         width = np.median((np.array(found["high"]) - found["low"])[labeled])
@@ -50,8 +52,8 @@ class PredictionSection(EstimateResults):
             "predictions.parquet in the work folder has a prediction for every patient, with a "
             f"{self._percent} interval for that patient's own value. The median interval is "
             f"{f'{number(width, 2)} {self._unit}'.strip()} long. Set on half of the patients with "
-            f"the outcome, such intervals held {percent(found['coverage'])} of the other half's "
-            "values."
+            f"a known outcome, such intervals held {percent(found['coverage'])} of the other "
+            "half's values."
         )
         table = self._show.table("accuracy", shown, caption, accuracy)
         return together([text, table, *self._calibration_plot(y, predicted)])
@@ -67,9 +69,9 @@ class PredictionSection(EstimateResults):
             groups.append((predicted[rows].mean(), mean, mean - half, mean + half))
         data = pd.DataFrame(groups, columns=["predicted", "observed", "ci_low", "ci_high"])
         caption = (
-            f"Calibration. The patients with the outcome are sorted into {n_groups} equal groups "
-            f"by their prediction. Each point is a group's mean with its {self._percent} interval, "
-            "and lies on the line if the predictions are right on average."
+            f"Calibration. The patients with a known outcome are sorted into {n_groups} equal "
+            f"groups by their prediction. Each point is a group's mean with its {self._percent} "
+            "interval, and lies on the line if the predictions are right on average."
         )
         figure = estimate_plots.calibration(data, self._outcome)
         return [self._show.figure("calibration", figure, caption, data)]

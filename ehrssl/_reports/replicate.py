@@ -4,7 +4,7 @@ import pandas as pd
 
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import listed, number
-from ehrssl._reports.style import LOOKS
+from ehrssl._reports.style import BINARY_METRICS, LOOKS, METRICS
 from ehrssl._workspace.simulation import SimulationWorkspace
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
@@ -56,6 +56,7 @@ class ReplicateReport:
 
     def __init__(self, study: StudyWorkspace, first: int = 1, last: int | None = None) -> None:
         self._sizes = study.sizes
+        self._measure = "log_loss" if study.is_binary else "l2_error_squared"
         self._rows = replicate_rows(study, first, last)
         self._show = Exhibitor("replicate", study.exhibits, study.cohort.synthetic)
 
@@ -64,22 +65,22 @@ class ReplicateReport:
         n, unlabeled, held_out, scaled_down = self._sizes
         return self._show.note(
             f"{counted(self._rows['replicate'].nunique(), 'replicate')}. Each draws "
-            f"{n + max(unlabeled):,} patients who have the outcome, keeps n = {n:,} labels, masks "
+            f"{n + max(unlabeled):,} patients with a known outcome, keeps n = {n:,} labels, masks "
             f"the rest, and fits with N = {listed([f'{size:,}' for size in unlabeled])} of the "
             f"masked patients. The {held_out:,} patients not drawn are its test set.",
             scaled_down,
         )
 
     def table(self) -> Exhibit:
-        """Each replicate's squared L2 error at the largest N."""
+        """Each replicate's squared L2 error, or test log loss, at the largest N."""
         size = max(self._sizes.unlabeled)
         rows = self._rows[self._rows["n_unlabeled"] == size]
-        errors = rows.pivot(index="replicate", columns="method", values="l2_error_squared")
+        errors = rows.pivot(index="replicate", columns="method", values=self._measure)
         errors = errors[rows["method"].unique()].rename_axis(columns=None)
         shown = errors.map(number).rename(columns=lambda method: LOOKS[method].label)
         caption = (
-            f"Squared L2 error of each replicate at N = {size:,}. Along a row, all methods saw the "
-            "same patients; lower is better."
+            f"{(METRICS | BINARY_METRICS)[self._measure]} of each replicate at N = {size:,}. Along "
+            "a row, all methods saw the same patients; lower is better."
         )
         shown = shown.rename_axis("Replicate").reset_index()
         return self._show.table("errors", shown, caption, errors.reset_index())

@@ -29,6 +29,7 @@ LOOKS = {name: method.look for name, method in METHODS.items()} | {
     "safe_ssl12": Look("S-SSL12", PURPLE, "X", "-."),
 }
 METRICS = {"l2_error_squared": "Squared L2 error", "l1_error": "L1 error", "test_mse": "Test MSE"}
+BINARY_METRICS = {"log_loss": "Test log loss", "brier": "Brier score", "auc": "AUC"}
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": "sans-serif",
@@ -75,7 +76,7 @@ def row_figure(labels: Sequence[str], row_height: float = 0.24) -> tuple[Figure,
 
 def legend_above(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    columns = len(labels) if len(labels) <= 6 else 4
+    columns = len(labels) if len(labels) <= 7 else 4
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 

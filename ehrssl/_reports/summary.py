@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ehrssl._config.methods import BASELINES, MAIN_METHODS
 from ehrssl._reports import error_plots
-from ehrssl._reports.comparisons import change_table, mean_table, verdict
+from ehrssl._reports.comparisons import change_table, labels_to_match, mean_table, verdict
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
-from ehrssl._reports.style import LOOKS, METRICS
+from ehrssl._reports.style import BINARY_METRICS, LOOKS, METRICS
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
@@ -61,13 +62,16 @@ class SummaryReport:
         self._sizes, self._design = study.sizes, study.design
         self._rows = replicate_rows(study)
         self._reference = study.results(study.reference_batch(), locally=True)[0]
-        self._methods = study.study.model.methods
+        self._methods, self._is_binary = [method.name for method in study.methods], study.is_binary
+        self._metrics = BINARY_METRICS if study.is_binary else METRICS
+        # The measure of predictions, by which labels are counted and baselines ranked.
+        self._loss = "log_loss" if study.is_binary else "test_mse"
         self._largest = self._rows[self._rows["n_unlabeled"] == max(self._sizes.unlabeled)]
         self._count = counted(self._rows["replicate"].nunique(), "replicate")
-        self._means = mean_table(self._rows, ["n_unlabeled", "method"], list(METRICS))
-        self._changes = change_table(self._rows, "lasso", ["n_unlabeled"], list(METRICS))
+        self._means = mean_table(self._rows, ["n_unlabeled", "method"], list(self._metrics))
+        self._changes = change_table(self._rows, "lasso", ["n_unlabeled"], list(self._metrics))
         self._show = Exhibitor("summary", study.exhibits, study.cohort.synthetic)
-        self.replicates = self._rows[_COLUMNS]
+        self.replicates = self._rows[list(dict.fromkeys([*_COLUMNS, *self._metrics]))]
         is_baseline = self.replicates["method"].isin(BASELINES)
         self._show.export("replicates.csv", self.replicates[~is_baseline])
         if is_baseline.any():
@@ -79,34 +83,40 @@ class SummaryReport:
         if not ours:
             return self._show.finding("The study fits no semi-supervised method.")
         sentences = [self._comparison(method, "lasso") for method in ours]
-        errors = self._largest.groupby("method")["l2_error_squared"].mean()
+        errors = self._largest.groupby("method")[self._loss].mean()
         if baselines := [method for method in self._methods if method in BASELINES]:
             sentences.append(
                 self._comparison(ours[-1], errors[baselines].idxmin())
                 + " This baseline uses no unlabelled patient."
             )
-        if not any(self._reference):
+        if not (self._is_binary or any(self._reference)):
             sentences.append(
                 "The lasso on all labelled patients selected no term, so these errors measure only "
                 "how near to zero each method stays."
             )
-        return self._show.finding(self._headline(ours), *sentences)
+        return self._show.finding(self._headline(ours), self._worth(ours[-1]), *sentences)
 
     def error_figure(self) -> Exhibit:
         """The paper's figure: errors against the number of unlabelled patients."""
         caption = (
             f"Errors by method, with n = {self._sizes.n:,} labels. Points are means over "
-            f"{self._count} and bars ±1 standard error; lower is better. Coefficient errors are "
-            "distances from the lasso on all labelled patients. Dashed and dotted methods use no "
-            "unlabelled patient."
+            f"{self._count} and bars ±1 standard error; lower is better"
+            + (
+                ", except for the AUC."
+                if self._is_binary
+                else ". Coefficient errors are distances from the lasso on all labelled patients."
+            )
+            + " Dashed and dotted methods use no unlabelled patient."
         )
-        return self._show.figure("errors", error_plots.errors(self._means), caption, self._means)
+        return self._show.figure(
+            "errors", error_plots.errors(self._means, self._metrics), caption, self._means
+        )
 
     def error_table(self) -> Exhibit:
         """Mean errors with their standard errors."""
         means = self._means
         shown = _names(means)
-        for measure, title in METRICS.items():
+        for measure, title in self._metrics.items():
             errors = means[f"{measure}_se"].map(lambda error: number(error, 2))
             shown[title] = means[measure].map(number) + " (" + errors + ")"
         caption = f"Means over {self._count}, with standard errors in brackets."
@@ -117,11 +127,11 @@ class SummaryReport:
         if self._changes.empty:
             return self._show.note(_ONLY_LASSO)
         caption = (
-            "Change in mean error against the lasso on the same patients. Below zero is better. "
-            "Bars are paired 95% intervals: they show the chance in drawing from this cohort, not "
-            "how another cohort would behave."
+            "Change in mean error against the lasso on the same patients. "
+            f"{self._which_is_better} Bars are paired 95% intervals: they show the chance in "
+            "drawing from this cohort, not how another cohort would behave."
         )
-        figure = error_plots.changes(self._changes)
+        figure = error_plots.changes(self._changes, self._metrics)
         return self._show.figure("changes", figure, caption, self._changes)
 
     def change_table(self) -> Exhibit:
@@ -131,13 +141,13 @@ class SummaryReport:
         by_measure = {
             measure: rows.reset_index() for measure, rows in self._changes.groupby("measure")
         }
-        shown = _names(by_measure["l1_error"])
-        for measure, title in METRICS.items():
+        shown = _names(by_measure[self._loss])
+        for measure, title in self._metrics.items():
             change, low, high = (
                 by_measure[measure][name].map(signed_percent) for name in ("change", "low", "high")
             )
             shown[title] = change + " (" + low + ", " + high + ")"
-        caption = "Change against the lasso, with paired 95% intervals. Negative is better."
+        caption = f"Change against the lasso, with paired 95% intervals. {self._which_is_better}"
         return self._show.table("change-table", shown, caption, self._changes, labels=2)
 
     def selection(self, top: int = 25) -> Exhibit:
@@ -171,14 +181,69 @@ class SummaryReport:
             f"patients, which stands in for the truth, has {np.count_nonzero(self._reference):,}."
         )
         details = pd.DataFrame(list(self._largest.query("method == 'auto_ssl'")["details"]))
-        if "correction_weight" not in details:
+        if "uses_unlabeled" not in details:
             return self._show.note(text)
-        weights = details["correction_weight"].dropna()
+        weights = details.get("correction_weight", pd.Series()).dropna()
         return self._show.note(
             text,
-            f"Auto SSL used the unlabelled patients in {percent(len(weights) / len(details))} of "
-            "the replicates"
+            f"Auto SSL used the unlabelled patients in {percent(details['uses_unlabeled'].mean())} "
+            "of the replicates"
             + (f", with a median weight w of {fixed(weights.median())}." if len(weights) else "."),
+        )
+
+    def label_gain(self) -> Exhibit:
+        """How many labels the best supervised linear fit needs to match each method."""
+        gains = self._gains
+        if gains.empty:
+            return self._show.note("The study fits no semi-supervised method.")
+        shown = _names(gains).assign(**{"Labels needed": gains["labels"].map(self._label_count)})
+        caption = (
+            f"The gain in labels. Each method has n = {self._sizes.n:,} labels. The last column is "
+            f"how many {self._yardsticks} needs for the same {self._loss_words}, "
+            "read from its fits with more labels on the same draws."
+        )
+        return self._show.table("label-gain", shown, caption, gains, labels=2)
+
+    @cached_property
+    def _learning_curve(self) -> pd.Series:
+        """For each number of labels, the mean test loss of the better yardstick."""
+        points = pd.DataFrame(
+            {"method": row["method"], **{key: point[key] for key in ("n_labeled", self._loss)}}
+            for row in self._largest.to_dict("records")
+            for point in row["with_more_labels"] and [row, *row["with_more_labels"]]
+        )
+        return points.groupby(["n_labeled", "method"])[self._loss].mean().unstack().min(axis=1)
+
+    @cached_property
+    def _gains(self) -> pd.DataFrame:
+        means = self._means[self._means["method"].isin(MAIN_METHODS[1:])]
+        labels = [labels_to_match(self._learning_curve, loss) for loss in means[self._loss]]
+        return means[["n_unlabeled", "method"]].assign(labels=np.round(labels))
+
+    @property
+    def _yardsticks(self) -> str:
+        if "main_effects" in self._methods:
+            return "the better of the lasso and the main-effects model"
+        return "the lasso"
+
+    @property
+    def _loss_words(self) -> str:
+        return "test log loss" if self._is_binary else "test MSE"
+
+    @property
+    def _which_is_better(self) -> str:
+        return f"Below zero is better{', except for the AUC' * self._is_binary}."
+
+    def _label_count(self, labels: float) -> str:
+        if np.isinf(labels):
+            return f"over {self._learning_curve.index.max():,}"
+        return f"about {float(f'{labels:.2g}'):,.0f}" if labels else f"under {self._sizes.n:,}"
+
+    def _worth(self, method: str) -> str:
+        labels = self._gains[self._gains["method"] == method]["labels"].iloc[-1]
+        return (
+            f"To match the {self._loss_words} of {LOOKS[method].label} with {self._sizes.n:,} "
+            f"labels, {self._yardsticks} needs {self._label_count(labels)}."
         )
 
     def _headline(self, methods: Sequence[str]) -> str:
@@ -186,7 +251,7 @@ class SummaryReport:
         changes = self._changes.set_index(["n_unlabeled", "measure", "method"])
         by_outcome = defaultdict(list)
         for method in methods:
-            low, high = changes.loc[(size, "l2_error_squared", method), ["low", "high"]]
+            low, high = changes.loc[(size, next(iter(self._metrics)), method), ["low", "high"]]
             outcome = "better than" if high < 0 else "worse than" if low > 0 else _UNDECIDED
             by_outcome[outcome].append(LOOKS[method].label)
         results = [
@@ -194,17 +259,23 @@ class SummaryReport:
             for outcome, labels in sorted(by_outcome.items())
         ]
         return (
-            f"At recovering the coefficients from n = {self._sizes.n:,} labels and N = {size:,} "
-            f"unlabelled patients, over {self._count}, {'; '.join(results)}."
+            f"At {'predicting the event' if self._is_binary else 'recovering the coefficients'} "
+            f"from n = {self._sizes.n:,} labels and N = {size:,} unlabelled patients, over "
+            f"{self._count}, {'; '.join(results)}."
         )
 
     def _comparison(self, method: str, against: str) -> str:
-        changes = change_table(self._largest, against, ["n_unlabeled"], list(METRICS))
+        changes = change_table(self._largest, against, ["n_unlabeled"], list(self._metrics))
         rows = changes[changes["method"] == method].set_index("measure")
-        l2, l1, mse = (verdict(*rows.loc[name, ["change", "low", "high"]]) for name in METRICS)
+        names = ("squared L2 error", "L1 error", "test MSE")
+        names = ("test log loss", "Brier score", "AUC") if self._is_binary else names
+        first, second, third = (
+            verdict(*rows.loc[name, ["change", "low", "high"]]) for name in self._metrics
+        )
+        rival = "main-effects model" if against == "main_effects" else LOOKS[against].label.lower()
         return (
-            f"{LOOKS[method].label} against the {LOOKS[against].label.lower()}: the squared L2 "
-            f"error is {l2}, the L1 error {l1} and the test MSE {mse}."
+            f"{LOOKS[method].label} against the {rival}: the {names[0]} is {first}, the "
+            f"{names[1]} {second} and the {names[2]} {third}."
         )
 
 

@@ -29,12 +29,12 @@ class TermSection(EstimateResults):
             return self._show.note("No term was selected, so there is no forest plot.")
         caption = (
             f"The leading {counted(len(terms), 'term')} of {self._name(self._method)}. Each is "
-            "the difference in the outcome per standard deviation of the term, with the others "
-            "held fixed. The penalised estimate is shrunk towards 0; the interval belongs to the "
-            "debiased one. The terms were picked for their size, so these single intervals "
-            "flatter them: judge by the adjusted p-values."
+            f"the difference in {self._scale.modelled} per standard deviation of the term, with "
+            "the others held fixed. The penalised estimate is shrunk towards 0; the interval "
+            "belongs to the debiased one. The terms were picked for their size, so these single "
+            "intervals flatter them: judge by the adjusted p-values."
         )
-        figure = estimate_plots.forest(terms, self._outcome, self._settings.level)
+        figure = estimate_plots.forest(terms, self._scale.modelled, self._settings.level)
         return self._show.figure("forest", figure, caption, terms)
 
     def term_table(self, top: int = 30) -> Exhibit:
@@ -55,7 +55,7 @@ class TermSection(EstimateResults):
             }
         )
         caption = (
-            f"Differences in {self._outcome}, by {self._name(self._method)}. Squares and "
+            f"Differences in {self._scale.modelled}, by {self._name(self._method)}. Squares and "
             "products are of standardised variables, so a linear term is the slope for a patient "
             "who is average in all of them. The p-values are Holm-adjusted over all "
             f"{len(self._design.terms):,} terms; coefficients.csv has every one."
@@ -79,7 +79,7 @@ class TermSection(EstimateResults):
             "Trust most the terms on which they agree. The table of diagnostics says which "
             "patients each describes."
         )
-        if self._result["weighted"] and "safe_ssl" in self._fits:
+        if self._is_weighted and "safe_ssl" in self._fits:
             caption += (
                 " Safe SSL's last step rests on the weights alone, so it needs them to be right."
             )
@@ -97,10 +97,10 @@ class TermSection(EstimateResults):
             return self._show.note("No term was selected in any half-sample.")
         caption = (
             f"Stability of selection. The supervised lasso was refitted on "
-            f"{counted(self._settings.stability_draws, 'half-sample')} of the patients with the "
-            f"outcome. Of all terms, {(terms['stability'] >= 0.8).sum():,} were selected at least "
-            "80% of the time. A term that is seldom selected may be standing in for a correlated "
-            "one."
+            f"{counted(self._settings.stability_draws, 'half-sample')} of the patients with "
+            f"a known outcome. Of all terms, {(terms['stability'] >= 0.8).sum():,} were selected "
+            "at least 80% of the time. A term that is seldom selected may be standing in for a "
+            "correlated one."
         )
         figure = estimate_plots.stability(terms.head(top))
         return self._show.figure("stability", figure, caption, terms)
@@ -129,18 +129,21 @@ class TermSection(EstimateResults):
                 "Interval length": table["interval_length"].map(_two_digits),
             }
         )
+        units = "σ, Φ and the interval length are in the outcome's unit"
+        if not (is_linear := not self._scale.is_ratio):
+            shown, units = shown.drop(columns=["σ", "Φ", "w"]), "Lengths are in log odds"
         caption = (
-            "What each estimator found. σ, Φ and the interval length are in the outcome's unit. "
+            f"What each estimator found. {units}. "
             f"The length is that of the {self._percent} intervals per standard deviation, as a "
             "median over all terms."
         )
         diagnostics = [*self._fits.values()][-1]["diagnostics"]
-        has_h = self._n_unlabeled > 0 and np.isfinite(diagnostics.get("phi", np.nan))
+        has_h = is_linear and self._n_unlabeled > 0 and np.isfinite(diagnostics.get("phi", np.nan))
         text = self._show.note(
             self._benefit(),
             terms_text.why(diagnostics, self._n_labeled, self._n_unlabeled) if has_h else None,
             terms_text.what_auto_chose(self._fits["auto_ssl"])
-            if "auto_ssl" in self._fits and self._n_unlabeled
+            if is_linear and "auto_ssl" in self._fits and self._n_unlabeled
             else None,
         )
         return together([text, self._show.table("diagnostics", shown, caption, table, labels=2)])
@@ -163,13 +166,17 @@ class TermSection(EstimateResults):
         return f"{LOOKS[method].label}, among {self._among(self._fits[method]['population'])}"
 
     def _benefit(self) -> str:
-        text, last = terms_text.did_unlabeled_help(self._fits, self._n_unlabeled), [*self._fits][-1]
+        loss = "log loss" if self._scale.is_ratio else "squared error"
+        text, last = (
+            terms_text.did_unlabeled_help(self._fits, self._n_unlabeled, loss),
+            [*self._fits][-1],
+        )
         if last == "lasso" or not self._n_unlabeled:
             return text
-        if self._result["weighted"] and self._fits["lasso"]["population"] == "labeled":
+        if self._is_weighted and self._fits["lasso"]["population"] == "labeled":
             return (
-                f"{text} The lasso describes the patients with the outcome and the others describe "
-                "all patients, which takes weighting and so longer intervals."
+                f"{text} The lasso describes the patients with a known outcome and the others "
+                "describe all patients, which takes weighting and so longer intervals."
             )
         return f"{text} {terms_text.precision(self._relative_length(last), LOOKS[last].label)}"
 

@@ -8,9 +8,11 @@ from ehrssl._reports.numbers import fixed, number, percent
 _SIMILAR_LENGTH = 0.02
 
 
-def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
+def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int, loss: str) -> str:
     if n_unlabeled == 0:
-        return "Every patient has the outcome, so there were no unlabelled patients to learn from."
+        return (
+            "Every patient's outcome is known, so there were no unlabelled patients to learn from."
+        )
     if "auto_ssl" not in fits:
         return (
             "Only Auto SSL, which was not fitted, tests whether unlabelled patients help the fit."
@@ -18,12 +20,12 @@ def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int) -> str:
     chosen = fits["auto_ssl"]["diagnostics"]
     if not chosen["uses_unlabeled"]:
         return (
-            "The unlabelled patients did not help the fit: in cross-validation no semi-supervised "
-            "fit was clearly better than the supervised one, which Auto SSL therefore kept."
+            "The unlabelled patients did not help the fit: cross-validation favoured a supervised "
+            "fit, which Auto SSL therefore kept."
         )
     gain = min(chosen["cv_gain"], 1)  # an estimate, which noise can carry past 100%
     return (
-        "Auto SSL chose to use the unlabelled patients: its cross-validated squared error is "
+        f"Auto SSL chose to use the unlabelled patients: its cross-validated {loss} is "
         f"{percent(abs(gain), 1)} {'below' if gain >= 0 else 'above'} the supervised lasso's. The "
         "same folds made the choice, so this figure leans in its favour."
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from ehrssl._reports import estimate_plots
 from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
 from ehrssl._reports.exhibits import Exhibit
-from ehrssl._reports.numbers import MISSING, listed, p_value, per_step, with_range
+from ehrssl._reports.numbers import MISSING, listed, p_value, per_step
 from etl import counted
 
 _INTERVAL = ["estimate", "ci_low", "ci_high"]
@@ -21,7 +21,8 @@ class VariableSection(EstimateResults):
     def variables(self) -> pd.DataFrame:
         """A row per variable and population, as in variables.csv: the clearest come first."""
         order = [self._lead, *POPULATIONS.keys() - {self._lead}]
-        return pd.concat(map(self._variable_rows, order), ignore_index=True)
+        rows = pd.concat(map(self._variable_rows, order), ignore_index=True)
+        return self._with_odds_ratios(self._with_odds_ratios(rows), "_per_unit")
 
     def variable_plot(self, top: int = 20) -> Exhibit:
         """The leading variables' adjusted slopes, for each population."""
@@ -33,10 +34,10 @@ class VariableSection(EstimateResults):
             for population in self._populations
         }
         labels = [self._design.terms[self._first_column[name]].label for name in rows.index]
-        figure = estimate_plots.slopes(labels, by_population, self._outcome, self._threshold)
+        figure = estimate_plots.slopes(labels, by_population, self._scale, self._threshold)
         caption = (
-            f"The {counted(len(rows), 'variable')} with the clearest slopes. Each is the "
-            "difference in the outcome per standard deviation of the variable, with the other "
+            f"The {counted(len(rows), 'variable')} with the clearest slopes. Each is "
+            f"{self._scale.words} per standard deviation of the variable, with the other "
             f"variables held fixed, and its {self._percent} interval. A filled point is clear "
             "after allowing for the number of variables."
         )
@@ -46,7 +47,7 @@ class VariableSection(EstimateResults):
     def variable_table(self, top: int = 40) -> Exhibit:
         """Each variable's adjusted and unadjusted slope in its own unit, and its tests."""
         rows = self._leading_variables.head(top)
-        heading = f"Difference in {self._outcome} ({self._percent} interval)"
+        heading = f"{self._scale.title} ({self._percent} interval)"
         lines = []
         for row in rows.to_dict("records"):
             name = row["term"]
@@ -58,7 +59,9 @@ class VariableSection(EstimateResults):
             for title, prefix in (("Adjusted", ""), ("Unadjusted", "unadjusted_")):
                 values = [step * row[f"{prefix}{key}_per_unit"] for key in _INTERVAL]
                 hidden = np.isnan(values[0]) and np.isfinite(row[f"{prefix}estimate"])
-                line[heading, title] = "" if has_levels else "*" if hidden else with_range(*values)
+                line[heading, title] = (
+                    "" if has_levels else "*" if hidden else self._scale.interval(*values)
+                )
             line["Adjusted p", "Slope"] = p_value(row["p_adjusted"])
             line["Adjusted p", "Any shape"] = p_value(row["p_any_shape_adjusted"])
             lines.append(line)
@@ -82,7 +85,12 @@ class VariableSection(EstimateResults):
         if (shown[heading, "Adjusted"] == MISSING).any():
             caption += (
                 f" {MISSING} The variable follows from others, or does not vary among the patients "
-                "with the outcome."
+                "with a known outcome"
+                + (
+                    ", or parts their events from the rest (separation)."
+                    if self._scale.is_ratio
+                    else "."
+                )
             )
         copies = [
             f"{row.label} with {row.near_copies} (jointly, p {_equals(row.p_with_copies)})"
@@ -112,14 +120,12 @@ class VariableSection(EstimateResults):
         data = pd.concat([points[name] for name in drawable if name in kept], ignore_index=True)
         caption = (
             f"Adjusted curves among {self._among(self._lead)}, with pointwise {self._percent} "
-            "bands. Each shows how far the outcome lies from its average at that value, with the "
+            f"bands. Each shows {self._scale.words} at that value, against the average, with the "
             "other variables held fixed, over the middle 95% of the values. A category's levels "
             "are compared with its commonest."
             + ("" if len(clear) else " None of these is clear after adjustment.")
         )
-        return self._show.figure(
-            "curves", estimate_plots.curves(data, self._outcome), caption, data
-        )
+        return self._show.figure("curves", estimate_plots.curves(data, self._scale), caption, data)
 
     def _variables_in_brief(self) -> str:
         rows = self._leading_variables
@@ -142,7 +148,10 @@ class VariableSection(EstimateResults):
             if len(labels)
         ]
         if parts:
-            opening = "Most clearly, it" if len(clear) > len(named) else "It"
+            subject = "the risk" if self._scale.is_ratio else "it"
+            opening = (
+                f"Most clearly, {subject}" if len(clear) > len(named) else subject.capitalize()
+            )
             text += f" {opening} {'; it '.join(parts)}."
         shaped = rows[rows["p_any_shape_adjusted"] < self._threshold].drop(
             clear.index, errors="ignore"
@@ -155,7 +164,7 @@ class VariableSection(EstimateResults):
             )
         if self._populations == ["all", "labeled"]:
             n_clear = (self._of("labeled")["p_adjusted"] < self._threshold).sum()
-            text += f" Among the patients with the outcome, {counted(n_clear, 'slope')} "
+            text += f" Among the patients with a known outcome, {counted(n_clear, 'slope')} "
             text += "is clear." if n_clear == 1 else "are clear."
         return text
 

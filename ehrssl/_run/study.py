@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ehrssl._cache.result_store import perform
-from ehrssl._config.methods import estimators_of
+from ehrssl._reports.cautions import after_the_fits, before_the_fits
 from ehrssl._reports.methods_text import study_front_matter
 from ehrssl._reports.pages import STUDY_PAGES
 from ehrssl._run.run import Built, Report, RunOptions, update_report
@@ -15,12 +15,6 @@ from ehrssl._workspace.study import StudyWorkspace
 
 if TYPE_CHECKING:
     from ehrssl._run.schedule import Schedule
-
-_POOR_OVERLAP = (
-    "Overlap is poor: many patients without the outcome resemble hardly anyone who has it. The "
-    "report leads with the patients who have it. Results for all patients rest on extrapolation, "
-    "and their intervals may be too short."
-)
 
 
 def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
@@ -46,20 +40,23 @@ def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Buil
     if workspace.why_no_fit:
         say(workspace.why_no_fit)
     else:
-        schedule.warn(workspace.design.warnings)
+        schedule.warn([*workspace.design.warnings, *before_the_fits(workspace)])
         stages.append(workspace.stages["design"])
         batches["estimate"] = workspace.estimate_batch()
         if roles.exposures:
             batches["exposures"] = workspace.exposure_batch()
+        if workspace.surrogate_scores:
+            batches["surrogates"] = workspace.surrogate_batch()
         if workspace.study.experiment.replicates:
             schedule.warn([workspace.sizes.note])
+        if workspace.study.experiment.replicates and workspace.sizes.n:
             facts["experiment"] = {"n": workspace.sizes.n, "N": workspace.sizes.unlabeled}
             batches["reference"] = workspace.reference_batch()
             batches["replicates"] = workspace.replicate_batch()
     schedule.run(STUDY_PAGES, batches, partial(_warm_up, workspace))
     workspace.save_predictions()
-    if not workspace.why_no_fit and workspace.overlap_fails:
-        schedule.warn([_POOR_OVERLAP])
+    if not workspace.why_no_fit:
+        schedule.warn(after_the_fits(workspace))
     write_atomically(draft / "attrition.csv", (workspace.work / "attrition.csv").read_bytes())
     work_files = [stage.folder / name for stage in stages for name in stage.hashes()]
     return Built(study_front_matter(workspace, schedule.warnings), facts, work_files)
@@ -71,10 +68,11 @@ def _warm_up(workspace: StudyWorkspace) -> None:
     from ehrssl._tasks.arrays import DesignArrays
     from ehrssl._tasks.masking import run_replicate
 
-    model = workspace.study.model
-    estimators = estimators_of(model.methods, model.h)
+    estimators, is_binary = workspace.estimators("main", "baseline"), workspace.is_binary
     rng = np.random.default_rng(0)
     base = rng.normal(size=(100, 3))
     factors = np.array([[0, -1], [1, -1], [2, -1], [0, 1]])
-    arrays = DesignArrays(base, factors, np.zeros(4), np.ones(4), base[:, 0] + rng.normal(size=100))
+    y = base[:, 0] + rng.normal(size=100)
+    y = (y > 0).astype(float) if is_binary else y
+    arrays = DesignArrays(base, factors, np.zeros(4), np.ones(4), y, is_binary)
     perform(run_replicate, (arrays, np.zeros(4)), 1, 0, 50, [40], estimators)

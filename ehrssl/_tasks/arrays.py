@@ -13,7 +13,8 @@ class _Arrays:
         running = hashlib.sha256()
         for field in fields(self):
             value = getattr(self, field.name)
-            array = np.ascontiguousarray(value.digest() if isinstance(value, _Arrays) else value)
+            value = value.digest() if isinstance(value, _Arrays) else value
+            array = np.ascontiguousarray(() if value is None else value)
             running.update(f"{array.dtype}{array.shape}".encode())
             running.update(array.tobytes())
         return running.hexdigest()
@@ -28,10 +29,19 @@ class DesignArrays(_Arrays):
     center: np.ndarray
     scale: np.ndarray
     y: np.ndarray
+    # Then y is 1 for the event and 0 otherwise, and the fits are logistic.
+    is_binary: bool = False
+    # Complete, with columns that mark their own gaps.
+    surrogates: np.ndarray | None = None
+    clusters: np.ndarray | None = None
+
+    def subset(self, rows: np.ndarray | slice) -> Self:
+        names = ("base", "y", "surrogates", "clusters")
+        present = [name for name in names if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name)[rows] for name in present})
 
     def labeled_only(self) -> Self:
-        labeled = ~np.isnan(self.y)
-        return replace(self, base=self.base[labeled], y=self.y[labeled])
+        return self.subset(~np.isnan(self.y))
 
     def features(self) -> Any:
         """The design matrix, lazy: products are formed only when a solver asks for them."""
@@ -45,17 +55,29 @@ class DesignArrays(_Arrays):
 
 
 @dataclass(frozen=True)
+class SamplingArrays(_Arrays):
+    """How the labels were drawn. Each is None, or has a value per patient."""
+
+    # Those of the study, for the labels that are on no review sheet.
+    chances: np.ndarray | None
+    strata: np.ndarray | None
+    # 0 for a patient who is on no sheet.
+    waves: np.ndarray | None
+    wave_chances: np.ndarray | None
+
+
+@dataclass(frozen=True)
 class CohortArrays(_Arrays):
     """A design with what else is known. Each array has a row per patient."""
 
     design: DesignArrays
     # Whether each value of `design.base` was measured.
     observed: np.ndarray
-    # Complete, with columns that mark their own gaps.
-    surrogates: np.ndarray
+    sampling: SamplingArrays
 
     def surrogates_and_gaps(self) -> np.ndarray:
-        return np.hstack([self.surrogates, distinct_gaps(~self.observed)])
+        gaps, surrogates = distinct_gaps(~self.observed), self.design.surrogates
+        return gaps if surrogates is None else np.hstack([surrogates, gaps])
 
     def everything(self) -> np.ndarray:
         """All that h and the propensity model may see; the base columns come first."""
@@ -70,6 +92,15 @@ class ExposureArrays(_Arrays):
     # Whether a patient has every exposure.
     complete: np.ndarray
     y: np.ndarray
+    is_binary: bool
+
+    def matrix(self) -> np.ndarray:
+        """Each gap holds the mean of the complete patients, and has a column that marks it."""
+        missing = np.isnan(self.values)
+        known = ~missing & self.complete[:, None]
+        means = np.where(known, self.values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        gaps = distinct_gaps(missing & self.complete[:, None])
+        return np.hstack([np.where(missing, means, self.values), gaps])
 
 
 def distinct_gaps(missing: np.ndarray) -> np.ndarray:

@@ -1,21 +1,20 @@
 """The fits behind the estimate report: all labelled patients and all truly unlabelled ones."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 import sslmethods
+from ehrssl._tasks.advice import NOT_AS_PLANNED, NOT_AT_RANDOM, in_a_studys_words
 from ehrssl._tasks.arrays import CohortArrays
 from ehrssl._tasks.estimators import Estimator
-from ehrssl._tasks.exposures import outcome_mean
+from ehrssl._tasks.exposures import outcome_mean, regression
+from ehrssl._tasks.sampling import FEWEST_FOR_SHIFT, Weighting, weigh_labels
+from ehrssl._tasks.surrogates import accuracy
 from ehrssl._tasks.terms import describe_fit, fit_terms, stability
-
-_FEWEST_UNLABELED_FOR_SHIFT = 20
-_NOT_AT_RANDOM = "The labelled rows were plainly not drawn"
 
 
 def estimate(
@@ -32,38 +31,56 @@ def estimate(
     ``variables`` holds each one's base columns, and whether those are a category's levels.
     """
     arrays, threads = shared
-    y = arrays.design.y
-    shift = _measure_shift(arrays, seed, weighting)
-    propensity = None if weighting == "none" else shift
+    y, is_binary = arrays.design.y, arrays.design.is_binary
+    weights, shift = weigh_labels(arrays, weighting, seed)
+    if weighting == "inverse_propensity" and weights.kind == "none":
+        warnings.warn(
+            f"No weighting was applied: fewer than {FEWEST_FOR_SHIFT} patients have an unknown "
+            "outcome.",
+            stacklevel=1,
+        )
+    unweighted = Weighting("none", clusters=weights.clusters)
 
-    def described(semi_supervised: bool, given: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def described(semi_supervised: bool, given: Weighting) -> tuple[dict[str, Any], dict[str, Any]]:
         chosen = {n: e for n, e in estimators.items() if e.uses_unlabeled == semi_supervised}
-        fits = fit_terms(arrays, chosen, seed, given)
-        population = "all" if semi_supervised or given else "labeled"
+        fits = fit_terms(arrays, chosen, seed, given.arguments())
+        population = "all" if semi_supervised or given.kind != "none" else "labeled"
         return fits, {name: describe_fit(fit, level, population) for name, fit in fits.items()}
 
     def from_labeled() -> tuple[dict[str, Any], Any, dict[str, Any]]:
-        given = propensity if weighting == "inverse_propensity" else None
+        given = weights if weighting == "inverse_propensity" else unweighted
         fits, descriptions = described(False, given)
-        chances = given and given.propensity
-        shares = stability(arrays.design, fits["lasso"].alpha_, chances, stability_draws, seed)
-        return descriptions, shares, _associate(arrays, variables, level)
+        shares = stability(
+            arrays.design, fits["lasso"].alpha_, given.chances, stability_draws, seed
+        )
+        return descriptions, shares, _associate(arrays, variables, level, unweighted)
 
-    with _in_a_studys_words(weighting), ThreadPoolExecutor(1) as pool:
+    advice = (
+        NOT_AS_PLANNED
+        if weights.kind == "known"
+        else NOT_AT_RANDOM
+        if weighting == "none"
+        else None
+    )
+    with in_a_studys_words(advice) as extreme, ThreadPoolExecutor(1) as pool:
         beside = pool.submit(from_labeled)
         if threads == 1:
             beside.result()
-        fits, descriptions = described(True, propensity)
-        h = _predict_outcome(arrays, fits, seed, propensity)
-        mean = outcome_mean(y, h, propensity, level)
-        everyone = (
-            _associate(arrays, variables, level, h, propensity) if np.isnan(y).any() else None
+        fits, descriptions = described(True, weights)
+        h = _predict_outcome(arrays, fits, seed, weights)
+        mean = outcome_mean(y, h, weights, is_binary, level)
+        everyone = _associate(arrays, variables, level, weights, h) if np.isnan(y).any() else None
+        predictions = (
+            {"prediction": h.tolist(), "auc": accuracy(h, y, weights, level)}
+            if is_binary
+            else _predictions(h, y, weights.chances, level, seed)
         )
         supervised, shares, own = beside.result()
     return {
         "fits": {name: (descriptions | supervised)[name] for name in estimators},
-        "weighted": propensity is not None,
+        "weighting": weights.stored(),
         "stability": shares,
+        "extreme_columns": sorted(extreme),
         "shift": shift
         and {
             "auc": shift.auc,
@@ -74,32 +91,19 @@ def estimate(
         },
         "outcome": mean,
         "variables": {"all": everyone or own, "labeled": own},
-        "predictions": _predictions(h, y, propensity, level, seed),
+        "predictions": predictions,
     }
 
 
-def _measure_shift(arrays: CohortArrays, seed: int, weighting: str) -> Any:
-    labeled = ~np.isnan(arrays.design.y)
-    if (~labeled).sum() >= _FEWEST_UNLABELED_FOR_SHIFT:
-        return sslmethods.measure_shift(arrays.everything(), labeled, random_state=seed)
-    if weighting == "inverse_propensity":
-        warnings.warn(
-            f"No weighting was applied: fewer than {_FEWEST_UNLABELED_FOR_SHIFT} patients lack "
-            "the outcome.",
-            stacklevel=1,
-        )
-    return None
-
-
 def _predict_outcome(
-    arrays: CohortArrays, fits: Mapping[str, Any], seed: int, propensity: Any
+    arrays: CohortArrays, fits: Mapping[str, Any], seed: int, weights: Weighting
 ) -> np.ndarray:
     """The stack's predictions from everything that is known. Auto has made the same ones."""
     for fit in fits.values():
-        if isinstance(fit, sslmethods.AutoSemiSupervisedLasso):
+        if hasattr(fit, "h_weights_"):
             return fit.h_predictions_
-    model, y = sslmethods.SemiSupervisedLinearRegression(random_state=seed), arrays.design.y
-    model.fit(np.ones((len(y), 1)), y, propensity, surrogates=arrays.everything())
+    model, y = regression(arrays.design.is_binary, random_state=seed), arrays.design.y
+    model.fit(np.ones((len(y), 1)), y, surrogates=arrays.everything(), **weights.arguments())
     return model.h_predictions_
 
 
@@ -107,8 +111,8 @@ def _associate(
     arrays: CohortArrays,
     variables: Sequence[tuple[Sequence[int], bool]],
     level: float,
+    weights: Weighting,
     h: np.ndarray | None = None,
-    propensity: Any = None,
 ) -> dict[str, Any]:
     """Variables are known by their position, and slopes are per standard deviation."""
     found = sslmethods.associate_variables(
@@ -117,8 +121,9 @@ def _associate(
         variables={place: columns for place, (columns, _) in enumerate(variables)},
         categorical=[place for place, (_, is_category) in enumerate(variables) if is_category],
         h_predictions=h,
-        propensity=propensity,
+        family="binomial" if arrays.design.is_binary else "gaussian",
         level=level,
+        **weights.arguments(),
     )
     return {
         "table": found.table.to_dict("list"),
@@ -144,20 +149,3 @@ def _predictions(
         "high": high.tolist(),
         "coverage": covered / len(own_y),
     }
-
-
-@contextmanager
-def _in_a_studys_words(weighting: str) -> Iterator[None]:
-    """Replace the estimators' advice on an argument by that on the study's key."""
-    with warnings.catch_warnings(record=True) as caught:
-        yield
-    for warning in caught:
-        if not str(warning.message).startswith(_NOT_AT_RANDOM):
-            warnings.warn(warning.message, stacklevel=1)
-        elif weighting == "none":
-            warnings.warn(
-                'The study says weighting = "none", but the patients with the outcome are plainly '
-                "no random sample. The results for all patients hold only as far as the prediction "
-                'model is right. Set weighting = "auto" under [estimate].',
-                stacklevel=1,
-            )

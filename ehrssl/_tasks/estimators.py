@@ -48,17 +48,19 @@ def fit_estimators(
     *,
     h_features: Any,
     seed: int,
-    propensity: Any = None,
-    surrogates: "np.ndarray | None" = None,
+    **arguments: Any,
 ) -> dict[str, Any]:
-    """Fit each estimator, unless another makes the same fit on its way."""
+    """Fit each estimator, unless another makes the same fit on its way.
+
+    ``arguments`` are those of ``fit`` beyond X and y.
+    """
 
     def fit(estimator: Estimator) -> Any:
         model = estimator.build()
         common = {"h_features": h_features, "random_state": seed}
         model.set_params(**{key: common[key] for key in common if key in model.get_params()})
         terms = _linear_terms(X) if estimator.linear_terms_only else X
-        return model.fit(terms, y, propensity, surrogates=surrogates)
+        return model.fit(terms, y, **arguments)
 
     held = {
         name: (holder, attribute)
@@ -81,7 +83,7 @@ def diagnostics(fit: Any) -> dict[str, float]:
 def _attribute_holding(outer: Estimator, inner: Estimator) -> str | None:
     """The attribute of a fitted `outer` that is a fit of `inner`, if there is one."""
     # Other parameters of the safe lasso reach its parts in ways that would have to be checked.
-    if outer.class_name != "SafeSemiSupervisedLasso" or outer.parameters.keys() - {"h"}:
+    if outer.class_name != "SafeSemiSupervisedLasso" or outer.parameters.keys() - {"h", "n_folds"}:
         return None
     if inner == outer._replace(class_name="SemiSupervisedLasso"):
         return "initial_"

@@ -1,16 +1,23 @@
 """One replicate of the masking experiment: draw patients, fit, and score the fits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.metrics import roc_auc_score
 
 import sslmethods
+from ehrssl._tasks.advice import in_a_studys_words
 from ehrssl._tasks.arrays import DesignArrays
 from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
+
+# In multiples of the labels that a replicate keeps.
+_MORE_LABELS = (2, 5)
+_FEWEST_CLUSTERS = 10
 
 
 @dataclass(frozen=True)
@@ -22,11 +29,10 @@ class LinearFit:
 
 def fit_reference(labeled: DesignArrays, seed: int) -> list[float]:
     """The stand-in for the true coefficients: the lasso on all labelled patients."""
-    return (
-        sslmethods.SupervisedLasso(random_state=seed)
-        .fit(labeled.features(), labeled.y)
-        .coef_.tolist()
-    )
+    model = sslmethods.SupervisedLogisticLasso if labeled.is_binary else sslmethods.SupervisedLasso
+    with in_a_studys_words():
+        fit = model(random_state=seed).fit(labeled.features(), labeled.y, groups=labeled.clusters)
+    return fit.coef_.tolist()
 
 
 def run_replicate(
@@ -36,27 +42,36 @@ def run_replicate(
     n: int,
     unlabeled_sizes: Sequence[int],
     estimators: Mapping[str, Estimator],
+    yardsticks: Sequence[str] = (),
 ) -> list[dict[str, Any]]:
-    """A row per method and number of masked patients. Patients not drawn are the test set."""
+    """A row per method and number of masked patients. Patients not drawn are the test set.
+
+    The ``yardsticks`` are also fitted with more of the drawn patients' labels.
+    """
     labeled, reference = shared
     rng = np.random.default_rng([seed, replicate])
-    drawn, held_out = np.split(rng.permutation(len(labeled.y)), [n + max(unlabeled_sizes)])
-    masked_y = labeled.y[drawn]
-    masked_y[n:] = np.nan
-    X = labeled.features()
-    fits = fit_replicate(
-        X[drawn],
-        masked_y,
-        unlabeled_sizes,
-        estimators=estimators,
-        h_features=labeled.base_columns,
-        seed=int(rng.integers(2**31)),
-    )
-    test_X, rows = X[held_out], []
+    drawn, test = map(labeled.subset, _draw(labeled, n + max(unlabeled_sizes), rng))
+    fit_seed, rows = int(rng.integers(2**31)), []
+
+    def fit(count: int, sizes: Sequence[int], names: Iterable[str]) -> dict[Any, LinearFit]:
+        enough = drawn.clusters is not None and len(set(drawn.clusters[:count])) >= _FEWEST_CLUSTERS
+        return fit_replicate(
+            drawn.features(),
+            np.where(np.arange(len(drawn.y)) < count, drawn.y, np.nan),
+            sizes,
+            estimators={name: estimators[name] for name in names},
+            h_features=labeled.base_columns,
+            seed=fit_seed,
+            surrogates=drawn.surrogates,
+            groups=drawn.clusters if enough else None,
+        )
+
+    with in_a_studys_words():
+        fits = fit(n, unlabeled_sizes, estimators)
+        counts = sorted({min(multiple * n, len(drawn.y)) for multiple in _MORE_LABELS})
+        curves = {count: fit(count, [0], yardsticks) for count in counts}
     for size, method in product(unlabeled_sizes, estimators):
-        fit = fits[method, size]
-        error = fit.coef - reference
-        residual = labeled.y[held_out] - test_X @ fit.coef - fit.intercept
+        error = fits[method, size].coef - reference
         rows.append(
             {
                 "replicate": replicate,
@@ -65,12 +80,53 @@ def run_replicate(
                 "n_unlabeled": size,
                 "l1_error": float(np.abs(error).sum()),
                 "l2_error_squared": float(error @ error),
-                "test_mse": float(np.mean(residual**2)),
-                "selected": np.flatnonzero(fit.coef).tolist(),
-                "details": fit.details,
+                **_test_errors(fits[method, size], test),
+                "selected": np.flatnonzero(fits[method, size].coef).tolist(),
+                "details": fits[method, size].details,
+                "with_more_labels": [
+                    {"n_labeled": count, **_test_errors(found[method, 0], test)}
+                    for count, found in curves.items()
+                    if method in yardsticks
+                ],
             }
         )
     return rows
+
+
+def _draw(labeled: DesignArrays, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """The drawn patients in random order, and the others.
+
+    Events are spread evenly, so that few labels still hold some. No cluster is in both parts.
+    """
+    order = rng.permutation(len(labeled.y))
+    if labeled.clusters is not None:
+        places = rng.permutation(labeled.clusters.max() + 1)[labeled.clusters]
+        drawn, test = np.split(order[np.argsort(places[order], kind="stable")], [count])
+        apart = test[places[test] != places[drawn[-1]]]
+        return [_spread_events(rng.permutation(drawn), labeled), apart if len(apart) else test]
+    return np.split(_spread_events(order, labeled), [count])
+
+
+def _spread_events(order: np.ndarray, labeled: DesignArrays) -> np.ndarray:
+    if not labeled.is_binary:
+        return order
+    places = np.empty(len(order))
+    for kind in (labeled.y[order] == 0, labeled.y[order] == 1):
+        places[kind] = (np.arange(kind.sum()) + 0.5) / max(kind.sum(), 1)
+    return order[np.argsort(places, kind="stable")]
+
+
+def _test_errors(fit: LinearFit, test: DesignArrays) -> dict[str, float]:
+    linear = test.features() @ fit.coef + fit.intercept
+    if not test.is_binary:
+        return {"test_mse": float(np.mean((test.y - linear) ** 2))}
+    brier = float(np.mean((test.y - expit(linear)) ** 2))
+    return {
+        "test_mse": brier,
+        "log_loss": float(np.mean(np.logaddexp(0, linear) - test.y * linear)),
+        "brier": brier,
+        "auc": float(roc_auc_score(test.y, linear)) if np.ptp(test.y) else np.nan,
+    }
 
 
 def fit_replicate(
@@ -81,13 +137,15 @@ def fit_replicate(
     estimators: Mapping[str, Estimator],
     h_features: Any,
     seed: int,
+    **per_row: np.ndarray | None,
 ) -> dict[tuple[str, int], LinearFit]:
     """Fit each method on the labelled rows, which come first, and the next N for each size N."""
     n = int(np.count_nonzero(~np.isnan(y)))
 
     def fit(rows: int, *, semi_supervised: bool) -> dict[str, LinearFit]:
         chosen = {name: e for name, e in estimators.items() if e.uses_unlabeled == semi_supervised}
-        fits = fit_estimators(chosen, X[:rows], y[:rows], h_features=h_features, seed=seed)
+        given = {name: values[:rows] for name, values in per_row.items() if values is not None}
+        fits = fit_estimators(chosen, X[:rows], y[:rows], h_features=h_features, seed=seed, **given)
         return {name: _linear_fit(fits[name], X, chosen[name]) for name in chosen}
 
     supervised = fit(n, semi_supervised=False)

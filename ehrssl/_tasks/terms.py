@@ -11,7 +11,10 @@ from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
 
 
 def fit_terms(
-    arrays: CohortArrays, estimators: Mapping[str, Estimator], seed: int, propensity: Any
+    arrays: CohortArrays,
+    estimators: Mapping[str, Estimator],
+    seed: int,
+    arguments: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Fit each estimator. The paper's h sees the base columns and the surrogates, as it does there.
 
@@ -21,15 +24,15 @@ def fit_terms(
     own_h = {n: e for n, e in estimators.items() if e.uses_unlabeled and "h" not in e.parameters}
     others = {name: estimators[name] for name in estimators if name not in own_h}
     fits: dict[str, Any] = {}
-    for group, surrogates in ((others, arrays.surrogates), (own_h, arrays.surrogates_and_gaps())):
+    for group, surrogates in ((others, design.surrogates), (own_h, arrays.surrogates_and_gaps())):
         fits |= fit_estimators(
             group,
             design.features(),
             design.y,
             h_features=design.base_columns,
             seed=seed,
-            propensity=propensity,
             surrogates=surrogates,
+            **arguments,
         )
     return {name: fits[name] for name in estimators}
 
@@ -52,12 +55,14 @@ def stability(
     if draws == 0:
         return None
     rng = np.random.default_rng([seed, 0])
-    X, labeled = arrays.features(), np.flatnonzero(~np.isnan(arrays.y))
+    X, labeled = arrays.features(), ~np.isnan(arrays.y)
+    model = sslmethods.SupervisedLogisticLasso if arrays.is_binary else sslmethods.SupervisedLasso
     # The right penalty grows as 1 / sqrt(n), and n is halved.
-    lasso = sslmethods.SupervisedLasso(alpha=alpha * np.sqrt(2))
-    selected = np.zeros(X.shape[1])
+    lasso, selected = model(alpha=alpha * np.sqrt(2)), np.zeros(X.shape[1])
+    kinds = [arrays.y == 0, arrays.y == 1] if arrays.is_binary else [labeled]
     for _ in range(draws):
-        rows = rng.choice(labeled, len(labeled) // 2, replace=False)
+        halves = [rng.choice(np.flatnonzero(k), k.sum() // 2, replace=False) for k in kinds]
+        rows = np.concatenate(halves)
         chances = None if propensity is None else propensity[rows]
         selected += lasso.fit(X[rows], arrays.y[rows], propensity=chances).coef_ != 0
     return (selected / draws).tolist()

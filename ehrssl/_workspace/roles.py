@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import etl
-from ehrssl._config.study import RoleSettings
+from ehrssl._config.study import VARIABLE_ROLES, RoleSettings
+from ehrssl._workspace.sampling import Sampling, check_clusters
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, ExposureArrays
+    from ehrssl._tasks.arrays import CohortArrays, ExposureArrays
 
 # A regression needs these labels, and these for each of its coefficients.
 _FEWEST_LABELS, _LABELS_PER_COEFFICIENT = 10, 2
+_FEWEST_EVENTS = 5
+_MOST_STRATA_FOR_H = 30
 
 
 class VariableColumns(NamedTuple):
@@ -30,8 +33,8 @@ def resolve_roles(roles: RoleSettings, cohort: "etl.Cohort") -> RoleSettings:
     names = [variable.name for variable in cohort.variables]
     taken: dict[str, str] = {}
     resolved: dict[str, list[str]] = {}
-    for role, given in roles:
-        for wanted in given:
+    for role in VARIABLE_ROLES:
+        for wanted in getattr(roles, role):
             near = [name for name in names if name.casefold() == wanted.strip().casefold()]
             if wanted not in names and len(near) != 1:
                 raise etl.InputError(
@@ -64,14 +67,24 @@ def plain_design(cohort: "etl.Cohort", names: Collection[str], small_count: int)
 
 
 def cohort_arrays(
-    cohort: "etl.Cohort", arrays: "DesignArrays", design: "etl.Design", surrogates: "etl.Design"
+    cohort: "etl.Cohort",
+    design: "etl.Design",
+    surrogates: "etl.Design",
+    y: "np.ndarray",
+    is_binary: bool,
+    sampling: Sampling,
 ) -> "CohortArrays":
     import numpy as np
 
-    from ehrssl._tasks.arrays import CohortArrays, distinct_gaps
+    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, distinct_gaps
 
-    complete = np.hstack([surrogates.base, distinct_gaps(_missing(cohort, surrogates))])
-    return CohortArrays(arrays, ~_missing(cohort, design), complete)
+    for_h = [surrogates.base, distinct_gaps(_missing(cohort, surrogates))]
+    strata, names = sampling.arrays.strata, [variable.name for variable in cohort.variables]
+    if strata is not None and cohort.design_columns["stratum"] not in names:
+        for_h.append(strata[:, None] == np.argsort(-np.bincount(strata))[1:_MOST_STRATA_FOR_H])
+    matrix = design.base, design.factors, design.center, design.scale
+    arrays = DesignArrays(*matrix, y, is_binary, np.hstack(for_h), sampling.clusters)
+    return CohortArrays(arrays, ~_missing(cohort, design), sampling.arrays)
 
 
 def _missing(cohort: "etl.Cohort", design: "etl.Design") -> "np.ndarray":
@@ -112,7 +125,11 @@ def variable_columns(cohort: "etl.Cohort", design: "etl.Design") -> list[Variabl
 
 
 def exposure_arrays(
-    cohort: "etl.Cohort", design: "etl.Design", roles: RoleSettings
+    cohort: "etl.Cohort",
+    design: "etl.Design",
+    roles: RoleSettings,
+    y: "np.ndarray",
+    is_binary: bool,
 ) -> tuple["ExposureArrays", list[Any]]:
     """The regression's columns, and the term of ``design`` for each: the exposures come first."""
     import numpy as np
@@ -134,12 +151,25 @@ def exposure_arrays(
     sd, mean = np.array([(term.sd, term.mean) for term in terms], dtype=float).T
     values = np.where(_missing(cohort, design)[:, order], np.nan, design.base[:, order] * sd + mean)
     complete = np.isnan(values[:, : len(exposures)]).sum(axis=1) == 0
-    n_labeled = int((complete & ~np.isnan(design.y)).sum())
-    needed = max(_FEWEST_LABELS, _LABELS_PER_COEFFICIENT * (len(order) + 1))
-    if n_labeled < needed:
+    return ExposureArrays(values, complete, y, is_binary), terms
+
+
+def check_regression(
+    arrays: "ExposureArrays", roles: RoleSettings, clusters: "np.ndarray | None"
+) -> None:
+    import numpy as np
+
+    labeled = arrays.complete & ~np.isnan(arrays.y)
+    both = f"both the outcome and a value of {', '.join(roles.exposures)}"
+    needed = max(_FEWEST_LABELS, _LABELS_PER_COEFFICIENT * (arrays.values.shape[1] + 1))
+    if labeled.sum() < needed:
         raise etl.InputError(
-            f"Only {etl.counted(n_labeled, 'patient')} have both the outcome and a value of "
-            f"{', '.join(roles.exposures)}, and this regression needs {needed}. Name fewer "
-            "exposures or confounders."
+            f"Only {etl.counted(int(labeled.sum()), 'patient')} have {both}, and this regression "
+            f"needs {needed}. Name fewer exposures or confounders."
         )
-    return ExposureArrays(values, complete, design.y), terms
+    if arrays.is_binary and min((arrays.y[labeled] == v).sum() for v in (0, 1)) < _FEWEST_EVENTS:
+        raise etl.InputError(
+            f"Too few events: among the patients with {both}, each value of the outcome needs "
+            f"{_FEWEST_EVENTS}. Name fewer exposures, or review more patients."
+        )
+    check_clusters(clusters, labeled, both)

@@ -1,224 +1,59 @@
-"""A study with its work folder: the cohort, the design and the fits, each built on first use."""
+"""A study with its work folder: the fits, each made on first use."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import etl
-from ehrssl._cache.file_cache import Stage
-from ehrssl._cache.keys import (
-    ETL_LIBRARIES,
-    code_digest,
-    digest,
-    fingerprint_inputs,
-    library_versions,
-)
+from ehrssl._cache.keys import digest
 from ehrssl._cache.result_store import Batch
-from ehrssl._config.methods import MAIN_METHODS, estimators_of
-from ehrssl._config.sizes import FEWEST_LABELS, Sizes, experiment_sizes
-from ehrssl._config.study import RoleSettings, Study, load_study
-from ehrssl._support.console import say
+from ehrssl._config.methods import LOGISTIC_METHODS, METHODS, Method, estimators_of
+from ehrssl._config.sizes import Sizes, experiment_sizes
+from ehrssl._config.study import Study, load_study
 from ehrssl._support.files import set_aside
-from ehrssl._workspace.base import Workspace, read_run_file, replicate_range, work_folder
+from ehrssl._tasks.estimators import Estimator
+from ehrssl._workspace.base import read_run_file, replicate_range, work_folder
+from ehrssl._workspace.cohort import PREDICTIONS, CohortWorkspace
 from ehrssl._workspace.roles import (
     VariableColumns,
+    check_regression,
     cohort_arrays,
     exposure_arrays,
     plain_design,
-    resolve_roles,
     variable_columns,
-    without,
 )
+from ehrssl._workspace.sampling import check_clusters
+from ehrssl._workspace.scores import SurrogateScore, surrogate_score
+from etl import InputError
 
 if TYPE_CHECKING:
     import polars as pl
 
     from ehrssl._tasks.arrays import CohortArrays, DesignArrays, ExposureArrays
 
-_COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
-_PREDICTIONS = "predictions.parquet"
-_INPUT_HASHES = ".inputs.json"
 # Overlap fails if more than this share of patients have hardly any labelled counterpart, or if
 # weighting leaves fewer effective labels than this.
 _MOST_UNSUPPORTED, _FEWEST_EFFECTIVE_LABELS = 0.1, 25
 
 
 @dataclass(kw_only=True, repr=False)
-class StudyWorkspace(Workspace):
+class StudyWorkspace(CohortWorkspace):
     """A study and its work folder. `open_study` makes one."""
 
-    study: Study
-    memory_limit: str | None = None
-
-    @property
-    def settings(self) -> Study:
-        return self.study
-
     @cached_property
-    def _extract(self) -> "etl.Extract | None":
-        """What the input holds; None if the study makes up its data."""
-        if self.study.input is None:
-            return None
-        extract = etl.inspect_extract(self.study.input, self.study.cohort)
-        extract.check()
-        return extract
+    def methods(self) -> list[Method]:
+        """Those of the study's methods that exist for its outcome."""
+        records = LOGISTIC_METHODS if self.is_binary else METHODS
+        return [records[name] for name in self.study.model.methods if name in records]
 
-    @cached_property
-    def input_files(self) -> list[Path]:
-        """The files that will be read, found without any long work; none for synthetic data."""
-        if self._extract is None:
-            self._refuse_to_overwrite_an_extract()
-            return []
-        files = list(self._extract.files)
-        ours = {self.work.resolve() / name for name in (*_COHORT_FILES, _PREDICTIONS)}
-        if len(files) == 1 and files[0].resolve() in ours:
-            raise etl.InputError(
-                f"The input {files[0]} is a file of the work folder, and would be overwritten. "
-                "Choose another folder with --work."
-            )
-        return files
-
-    def _refuse_to_overwrite_an_extract(self) -> None:
-        stage = self.stages["extract"]
-        if not stage.was_started() and any(stage.folder.glob("[!.]*")):
-            raise etl.InputError(
-                f"The synthetic extract would be written over the files in {stage.folder}. "
-                "Move them, or choose another folder with --work."
-            )
-
-    @cached_property
-    def fingerprints(self) -> list[dict[str, Any]]:
-        root = self.study.input or self.work
-        return fingerprint_inputs(self.input_files, root, self.work / _INPUT_HASHES)
-
-    @property
-    def synthetic(self) -> bool:
-        """Whether the patients are made up, known without building the cohort."""
-        return self._extract is None or self._extract.synthetic
-
-    @property
-    def _small_count(self) -> int:
-        return self.study.report.small_count
-
-    def _ignored_files(self) -> list[str]:
-        names = [
-            *_COHORT_FILES,
-            _INPUT_HASHES,
-            ".cohort.*",
-            "predictions*.parquet",
-            ".predictions.*",
-        ]
-        names += ["design/design.npz", "design/design.json", "design/.design.*"]
-        if self.study.synthetic:
-            names.append("extract/")
-        return super()._ignored_files() + [f"/{name}" for name in names]
-
-    @cached_property
-    def stages(self) -> dict[str, Stage]:
-        return {
-            "extract": Stage(self.work / "extract", "extract"),
-            "cohort": Stage(self.work, "cohort"),
-            "design": Stage(self.work / "design", "design"),
-            "predictions": Stage(self.work, "predictions"),
-        }
-
-    @cached_property
-    def cohort(self) -> "etl.Cohort":
-        if self.exhibits:
-            return etl.Cohort.load(self.work)
-        _ = self.input_files  # a wrong input is named before any folder is made
-        with self.reserved():
-            settings = self.study.model_dump(
-                mode="json", include={"cohort", "synthetic"}, exclude_unset=True
-            )
-            key = _etl_key(self.fingerprints, self.synthetic, settings, self._small_count)
-            self.stages["cohort"].ensure(key, self._build_cohort)
-            # Taken now, since another run may replace the files once the lock is released.
-            self._cohort_hashes = self.stages["cohort"].hashes()
-            return etl.Cohort.load(self.work)
-
-    def _build_cohort(self, folder: Path) -> None:
-        path = self.study.input or self._synthetic_extract()
-        say("Building the cohort")
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            cohort = etl.build_cohort(
-                path,
-                self.study.cohort,
-                scratch=Path(scratch),
-                memory_limit=self.memory_limit,
-                progress=True,
-                small_count=self._small_count,
-            )
-        cohort.save(folder)
-
-    def _synthetic_extract(self) -> Path:
-        assert self.study.synthetic is not None
-        options = self.study.synthetic.model_dump(exclude_none=True)
-
-        def write(folder: Path) -> None:
-            say("Writing a synthetic extract")
-            etl.write_synthetic_extract(folder, **options)
-
-        self.stages["extract"].ensure(_etl_key(options), write)
-        return self.stages["extract"].folder
-
-    @cached_property
-    def roles(self) -> RoleSettings:
-        return resolve_roles(self.study.roles, self.cohort)
-
-    @cached_property
-    def n_labeled(self) -> int:
-        return self.cohort.table[self.cohort.outcome].count()
-
-    @property
-    def why_no_fit(self) -> str | None:
-        if self.n_labeled >= FEWEST_LABELS:
-            return None
-        return (
-            f"No model was fitted: the cohort is too small. At least {FEWEST_LABELS} patients "
-            f"with the outcome are needed, and it has {self.n_labeled}."
-        )
-
-    @cached_property
-    def design(self) -> "etl.Design":
-        if self.why_no_fit:
-            raise etl.InputError(self.why_no_fit)
-        if self.cohort.table[self.cohort.outcome].drop_nulls().n_unique() == 1:
-            raise etl.InputError(
-                f"The outcome {self.cohort.outcome} has the same value for every patient, so there "
-                "is nothing to fit. Name another with --outcome."
-            )
-        stage = self.stages["design"]
-        if self.exhibits:
-            return etl.Design.load(stage.folder)
-
-        def build(folder: Path) -> None:
-            say("Building the design matrix")
-            modelled = without(self.cohort, self.roles.surrogates)
-            design = etl.build_design(modelled, self.study.design, small_count=self._small_count)
-            if not design.terms:
-                raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
-            design.save(folder)
-
-        with self.reserved():
-            settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            key = _etl_key(self._cohort_hashes, settings, self._small_count, self.roles.surrogates)
-            stage.ensure(key, build)
-            return etl.Design.load(stage.folder)
+    def estimators(self, *roles: str) -> dict[str, Estimator]:
+        names, model = [m.name for m in self.methods if m.role in roles], self.study.model
+        return estimators_of(names, model.h, model.n_folds, self.is_binary)
 
     @cached_property
     def sizes(self) -> Sizes:
-        return experiment_sizes(self.study.experiment, self.n_labeled)
-
-    @cached_property
-    def _arrays(self) -> "DesignArrays":
-        from ehrssl._tasks.arrays import DesignArrays
-
-        design = self.design
-        return DesignArrays(design.base, design.factors, design.center, design.scale, design.y)
+        return experiment_sizes(self.study.experiment, self.n_labeled, self.n_events)
 
     @cached_property
     def variables(self) -> list[VariableColumns]:
@@ -229,23 +64,33 @@ class StudyWorkspace(Workspace):
         """The exposures and confounders, and the term that describes each column."""
         names = (*self.roles.exposures, *self.roles.confounders)
         design = plain_design(self.cohort, names, self._small_count)
-        return exposure_arrays(self.cohort, design, self.roles)
+        arrays, terms = exposure_arrays(
+            self.cohort, design, self.roles, self.outcome_values, self.is_binary
+        )
+        if self.require_outcome:
+            check_regression(arrays, self.roles, self.sampling.clusters)
+        return arrays, terms
 
     @cached_property
-    def _cohort_arrays(self) -> "CohortArrays":
+    def cohort_arrays(self) -> "CohortArrays":
+        design, roles = self.design if self.require_outcome else self._predictors, self.roles
         # A column that the design leaves out may still say who is labelled.
-        in_design = {term.variables[0] for term in self.design.terms}
-        hidden = [name for _, names in self.roles for name in names if name not in in_design]
-        surrogates = plain_design(self.cohort, hidden, self._small_count)
-        return cohort_arrays(self.cohort, self._arrays, self.design, surrogates)
+        in_design = {term.variables[0] for term in design.terms}
+        named = (*roles.surrogates, *roles.exposures, *roles.confounders)
+        hidden = plain_design(self.cohort, set(named) - in_design, self._small_count)
+        return cohort_arrays(
+            self.cohort, design, hidden, self.outcome_values, self.is_binary, self.sampling
+        )
 
     def estimate_batch(self) -> Batch:
         from ehrssl._tasks.estimate import estimate
 
-        model, settings, arrays = self.study.model, self.study.estimate, self._cohort_arrays
+        settings, arrays = self.study.estimate, self.cohort_arrays
+        labeled = self.cohort.table[self.cohort.outcome].is_not_null().to_numpy()
+        check_clusters(self.sampling.clusters, labeled, "the outcome")
         arguments = (
             self.study.seed,
-            estimators_of([name for name in model.methods if name in MAIN_METHODS], model.h),
+            self.estimators("main"),
             settings.weighting,
             settings.level,
             settings.stability_draws,
@@ -280,43 +125,68 @@ class StudyWorkspace(Workspace):
         )
 
     @cached_property
+    def surrogate_scores(self) -> list[SurrogateScore]:
+        """Each surrogate as a number that rises with the event; none for a continuous outcome."""
+        names = self.roles.surrogates if self.is_binary else ()
+        return [surrogate_score(self.cohort, name, self.outcome_values) for name in names]
+
+    def surrogate_batch(self) -> Batch:
+        import numpy as np
+
+        from ehrssl._tasks.surrogates import judge_surrogates
+
+        scores = np.column_stack([score.values for score in self.surrogate_scores])
+        exposures = self.regression[0] if self.roles.exposures else None
+        inputs = scores.tolist(), exposures and exposures.digest()
+        store = self._store("surrogates", inputs, self.estimate_batch().store.folder.name)
+
+        def shared() -> tuple[Any, ...]:
+            return scores, self.outcome_values, exposures, self.estimate
+
+        tasks = {"surrogates": (self.study.estimate.level,)}
+        return Batch("Surrogates", store, judge_surrogates, shared, tasks)
+
+    @cached_property
     def predictions(self) -> "pl.DataFrame":
-        """Each patient's prediction and its interval. A run saves them as predictions.parquet."""
+        """Each patient's prediction and interval, or probability, as in predictions.parquet."""
         import polars as pl
 
         table, found = self.cohort.table, self.estimate["predictions"]
+        ends = {} if self.is_binary else {"ci_low": found["low"], "ci_high": found["high"]}
         return table.select(
             "patient_id",
             labeled=pl.col(self.cohort.outcome).is_not_null(),
             prediction=pl.Series(found["prediction"]),
-            ci_low=pl.Series(found["low"]),
-            ci_high=pl.Series(found["high"]),
+            **{name: pl.Series(values) for name, values in ends.items()},
         )
 
     def save_predictions(self) -> None:
         """Bring predictions.parquet up to date; with no fit, remove an earlier run's."""
-        stage, path = self.stages["predictions"], self.work / _PREDICTIONS
+        stage, path = self.stages["predictions"], self.work / PREDICTIONS
         if path.exists() and not stage.is_intact():
             set_aside(path)
         if self.why_no_fit:
             stage.ensure("", lambda _: None)
             return
         key = digest(self._cohort_hashes, self.estimate_batch().store.folder.name)
-        stage.ensure(key, lambda folder: self.predictions.write_parquet(folder / _PREDICTIONS))
+        stage.ensure(key, lambda folder: self.predictions.write_parquet(folder / PREDICTIONS))
 
     def reference_batch(self) -> Batch:
         from ehrssl._tasks.masking import fit_reference
 
-        labeled, seed = self._arrays.labeled_only(), self.study.seed
+        labeled, seed = self.cohort_arrays.design.labeled_only(), self.study.seed
         store = self._store("reference", labeled.digest(), seed)
         return Batch("Reference", store, fit_reference, lambda: labeled, {"reference": (seed,)})
 
     def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
         from ehrssl._tasks.masking import run_replicate
 
-        labeled, model = self._arrays.labeled_only(), self.study.model
-        estimators = estimators_of(model.methods, model.h)
-        arguments = (self.study.seed, self.sizes.n, self.sizes.unlabeled, estimators)
+        labeled, sizes = self.cohort_arrays.design.labeled_only(), self.sizes
+        if not sizes.n:
+            raise InputError(sizes.note)
+        estimators = self.estimators("main", "baseline")
+        yardsticks = [method.name for method in self.methods if method.is_yardstick]
+        arguments = (self.study.seed, sizes.n, sizes.unlabeled, estimators, yardsticks)
         store = self._store("replicates", labeled.digest(), arguments)
         replicates = replicate_range(first, last, self.study.experiment.replicates)
 
@@ -336,6 +206,7 @@ def open_study(
     exposures: Sequence[str] | None = None,
     confounders: Sequence[str] | None = None,
     surrogates: Sequence[str] | None = None,
+    join: Sequence[str | Path] | None = None,
 ) -> StudyWorkspace:
     """Open a study for the reports. Nothing is built until it is used.
 
@@ -353,6 +224,8 @@ def open_study(
         Replicates of the masking experiment, in place of the study's.
     exposures, confounders, surrogates : list of str, optional
         Variables for these roles, in place of the study's.
+    join : list of str or Path, optional
+        Tables to join by patient id besides the study's own, such as filled review sheets.
 
     Returns
     -------
@@ -381,9 +254,6 @@ def open_study(
         exposures=exposures,
         confounders=confounders,
         surrogates=surrogates,
+        join=[join] if isinstance(join, str | Path) else join,
     )
     return StudyWorkspace(study=settings, work=work_folder(work, name))
-
-
-def _etl_key(*depends_on: Any) -> str:
-    return digest(code_digest("etl"), library_versions(*ETL_LIBRARIES), *depends_on)

@@ -133,7 +133,7 @@ def test_the_estimate_runs_when_every_patient_has_the_outcome(project, make_pati
     report = report_on(
         make_patients(unlabeled=0), ehrssl.EstimateReport, "estimate.stability_draws = 2"
     )
-    assert "Every patient has the outcome" in repr(report.finding())
+    assert "Every patient's outcome is known" in repr(report.finding())
     assert "no two groups" in repr(report.shift())
     assert len(report.unlabeled_benefit().data) == 4
     assert {"a", "b", "c^2"} <= set(report.forest_plot().data["term"][:3])

@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 
 import sslmethods as ssl
 from ehrssl._config.methods import METHODS, estimators_of
+from ehrssl._reports.comparisons import labels_to_match
+from ehrssl._tasks.arrays import DesignArrays
 from ehrssl._tasks.estimators import Estimator, fit_estimators
-from ehrssl._tasks.masking import fit_replicate
+from ehrssl._tasks.masking import _draw, fit_replicate
 from ehrssl._tasks.simulation import estimation_errors, interval_coverage
 
 
@@ -102,3 +104,24 @@ def test_coverage_counts_the_true_terms_apart():
     assert found["support_coverage"] == covered[support].mean()
     assert found["null_coverage"] == np.delete(covered, support).mean()
     assert found["support_length"] == pytest.approx((high - low)[support].mean())
+
+
+def test_the_studys_h_and_folds_reach_the_papers_estimators():
+    for estimator in estimators_of(["ssl", "safe_ssl"], "stack", 4).values():
+        model = estimator.build()
+        assert (type(model.h), model.n_folds) == (ssl.StackedRegressor, 4)
+
+
+def test_labels_to_match_reads_the_learning_curve_on_a_log_scale():
+    curve = pd.Series({100: 4.0, 400: 2.0, 1600: 2.5, 3200: 1.0})
+    found = [labels_to_match(curve, error) for error in (3.0, 4.5, 0.5)]
+    assert found == pytest.approx([200, 0, np.inf])
+
+
+def test_the_test_patients_of_a_replicate_are_from_other_clusters():
+    clusters, y = np.arange(200) // 7, (np.arange(200) % 5 == 0).astype(float)
+    arrays = DesignArrays(np.zeros((200, 1)), [[0, -1]], 0, 1, y, True, clusters=clusters)
+    drawn, test = _draw(arrays, 150, np.random.default_rng(0))
+    assert len(drawn) == 150 and len(test) > 40
+    assert not set(clusters[drawn]) & set(clusters[test])
+    assert y[drawn[:50]].sum() == pytest.approx(y[drawn].sum() / 3, abs=1)

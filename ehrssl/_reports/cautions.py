@@ -1,0 +1,54 @@
+"""The warnings on a study's estimate that the run prints and the index repeats."""
+
+import math
+
+from ehrssl._reports.numbers import listed
+from ehrssl._workspace.study import StudyWorkspace
+
+_EVENTS_PER_COEFFICIENT, _FEW_EVENTS = 5, 25
+
+
+def before_the_fits(study: StudyWorkspace) -> list[str]:
+    found, model = list(study.sampling.warnings), study.study.model
+    skipped = [name for name in model.methods if name not in [m.name for m in study.methods]]
+    if skipped and "methods" in model.model_fields_set:
+        found.append(
+            f"The outcome is binary, and these methods have no logistic form: {listed(skipped)}. "
+            'To fit them as linear models, set family = "gaussian" under [model].'
+        )
+    n_coefficients = len(study.regression[1]) if study.roles.exposures else 0
+    needed = max(_FEW_EVENTS, _EVENTS_PER_COEFFICIENT * n_coefficients)
+    if study.n_events is not None and study.n_events < needed:
+        found.append(
+            f"Few events: under {needed} patients have the rarer value of the outcome. Odds ratios "
+            "may be too extreme, and intervals too short. `ehrssl plan` chooses whom to review "
+            "next."
+        )
+    return found
+
+
+def after_the_fits(study: StudyWorkspace) -> list[str]:
+    found = []
+    if study.overlap_fails:
+        found.append(
+            "Overlap is poor: many patients with an unknown outcome resemble hardly anyone whose "
+            "outcome is known. The report leads with the latter. Results for all patients rest on "
+            "extrapolation, and their intervals may be too short."
+        )
+    if extreme := [study.design.terms[column].name for column in study.estimate["extreme_columns"]]:
+        found.append(
+            f"A few patients with an unknown outcome have extreme values of {listed(extreme)}. "
+            "They can pull the coefficients of SSL and Safe SSL to zero; Auto SSL sets them aside. "
+            "If they are errors, give the variable a range, or set winsorize under [design]."
+        )
+    if study.is_binary and study.roles.exposures:
+        (rows,) = study.results(study.exposure_batch(), locally=True)
+        lacking = sorted({row["column"] for row in rows if math.isnan(row["std_error"])})
+        if names := [study.regression[1][column].name for column in lacking]:
+            found.append(
+                f"No odds ratio can be given for {listed(names)}. Among the patients with "
+                "a known outcome, such a term either parts the events from the others "
+                "(separation), or is constant or follows from the other terms. Merge its rare "
+                "levels, or review more patients."
+            )
+    return found
