@@ -11,10 +11,17 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from benchmarks import command_speed, dantzig_speed, lasso_speed, replicate_speed, scale
+from benchmarks import (
+    command_speed,
+    dantzig_speed,
+    lasso_speed,
+    logistic_speed,
+    replicate_speed,
+    scale,
+)
 from benchmarks.inputs import draw_replicate
 
-PARTS = ("lasso", "dantzig", "replicate", "scale", "etl", "command")
+PARTS = ("lasso", "logistic", "dantzig", "replicate", "scale", "etl", "command")
 
 
 def main() -> None:
@@ -31,6 +38,7 @@ def main() -> None:
     ]
     parts = {
         "lasso": lambda: lasso_speed.run(replicate(), repeats),
+        "logistic": lambda: logistic_speed.run(replicate(), repeats),
         "dantzig": lambda: dantzig_speed.run(repeats),
         "replicate": lambda: replicate_speed.run(replicate(), repeats),
         "scale": lambda: scale.run(replicate()),

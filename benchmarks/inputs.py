@@ -17,6 +17,8 @@ class Replicate:
     X: ssl.ProductFeatures
     y: np.ndarray
     pseudo_outcome: np.ndarray
+    # y before masking.
+    outcome: np.ndarray
 
     @property
     def h_features(self) -> range:
@@ -43,4 +45,6 @@ def draw_replicate(extract: Path | None) -> Replicate:
     y = np.where(np.arange(len(rows)) < N_LABELED, design.y[rows], np.nan)
     fit = ssl.SemiSupervisedLasso(random_state=0).fit(X, y)
     label = cohort.source_label + (" (synthetic)" if cohort.synthetic else "")
-    return Replicate(f"{label}, {X.shape[0]:,} x {X.shape[1]:,}", X, y, fit.pseudo_outcome_)
+    return Replicate(
+        f"{label}, {X.shape[0]:,} x {X.shape[1]:,}", X, y, fit.pseudo_outcome_, design.y[rows]
+    )

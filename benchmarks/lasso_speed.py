@@ -4,21 +4,19 @@ All get the same dense matrix, folds and penalties. Each peer runs at the looses
 that brings its path on all rows within the KKT violation that our search guarantees.
 """
 
-import shutil
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from sklearn.linear_model import lasso_path
 
 import sslmethods as ssl
+from benchmarks.glmnet import time_glmnet
 from benchmarks.inputs import Replicate
 from benchmarks.measure import Timing, in_fresh_process, installed, median_time, print_table
 from sslmethods._core.features import as_features
 from sslmethods._core.folds import validation_folds
+from sslmethods._core.labels import Labels
 from sslmethods._solvers.gram import FoldedGram
 from sslmethods._solvers.lasso import SEARCH_TOL, LassoPath
 
@@ -29,7 +27,7 @@ class Task:
     def __init__(self, replicate: Replicate) -> None:
         self.X, self.z = replicate.X.toarray(), replicate.pseudo_outcome
         self.alphas = forty_alphas(self.X, self.z)
-        self.folds = validation_folds(np.ones(len(self.z), dtype=bool), 5, seed=0)
+        self.folds = validation_folds(Labels(self.z, None), 5, seed=0)
         self.scales = (
             np.sqrt(np.maximum(np.array([x.var() for x in self.X.T]), 1e-30)) * self.z.std()
         )
@@ -103,21 +101,6 @@ def time_peer(path: PeerPath, replicate: Replicate, repeats: int) -> Timing:
     return median_time(cross_validate, repeats, f"{reached:.1e}")
 
 
-def time_glmnet(replicate: Replicate, repeats: int) -> Timing | None:
-    probe = ["Rscript", "-e", "library(glmnet)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        return None
-    task = Task(replicate)
-    arrays = {"columns": task.X.T, "y": task.z, "alphas": task.alphas}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, array in (arrays | {"folds": task.folds, "scales": task.scales}).items():
-            np.ascontiguousarray(array, dtype=np.float64).tofile(Path(folder, name))
-        script = Path(__file__).with_name("cv_glmnet.R")
-        output = subprocess.check_output(["Rscript", script, folder, str(SEARCH_TOL), str(repeats)])
-    seconds, peak, reached = map(float, output.split())
-    return Timing(seconds, peak, f"{reached:.1e}")
-
-
 def time_auto(replicate: Replicate, repeats: int) -> Timing:
     X, y = replicate.X.toarray(), replicate.y
     model = ssl.AutoSemiSupervisedLasso(h_features=replicate.h_features, random_state=0)
@@ -126,11 +109,14 @@ def time_auto(replicate: Replicate, repeats: int) -> Timing:
 
 
 def run(replicate: Replicate, repeats: int) -> None:
-    glmnet = time_glmnet(replicate, repeats)
+    task = Task(replicate)
+    arrays = {"alphas": task.alphas, "folds": task.folds, "scales": task.scales}
+    glmnet = time_glmnet(task.X, task.z, repeats, violation=SEARCH_TOL, **arrays)
     timings = {
         "ehrssl": in_fresh_process(time_ours, replicate, repeats),
         "ehrssl, one thread": in_fresh_process(time_ours, replicate, repeats, threads=1),
         "cv.glmnet": glmnet,
+        "cv.glmnet, default threshold": time_glmnet(task.X, task.z, repeats, **arrays),
     }
     for name, package, path in [
         ("scikit-learn", "sklearn", scikit_learn_path),

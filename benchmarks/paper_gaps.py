@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sslmethods as ssl
-from sslmethods._core.sample import Labels
+from sslmethods._core.labels import Labels
 from sslmethods._core.score import pseudo_outcome
 from sslmethods._nuisance.splines import SplineBasis
 from sslmethods._solvers.group_lasso import GroupLassoPath

@@ -1,0 +1,1 @@
+"""Coverage, error rates and lengths of the intervals, on real cohorts."""

@@ -1,0 +1,1 @@
+"""The chart-review study on real cohorts: coverage, lengths, planning and log loss."""
