@@ -1,11 +1,23 @@
 """The warnings on a study's estimate that the run prints and the index repeats."""
 
 import math
+from collections.abc import Iterator
+from enum import IntEnum, auto
 
 from ehrssl._reports.numbers import listed
 from ehrssl._workspace.study import StudyWorkspace
 
 _EVENTS_PER_COEFFICIENT, _FEW_EVENTS = 5, 25
+
+
+class Harm(IntEnum):
+    """What a warning puts in doubt, the worst first."""
+
+    LEAK = auto()  # what the models' predictors mean
+    BIAS = auto()  # the estimates themselves
+    DATA = auto()  # how some values or rows were read
+    PRECISION = auto()  # the intervals, or a single term
+    COMPARISON = auto()  # only the comparison of methods
 
 
 def before_the_fits(study: StudyWorkspace) -> list[str]:
@@ -27,28 +39,30 @@ def before_the_fits(study: StudyWorkspace) -> list[str]:
     return found
 
 
-def after_the_fits(study: StudyWorkspace) -> list[str]:
-    found = []
+def after_the_fits(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
     if study.overlap_fails:
-        found.append(
-            "Overlap is poor: many patients with an unknown outcome resemble hardly anyone whose "
-            "outcome is known. The report leads with the latter. Results for all patients rest on "
-            "extrapolation, and their intervals may be too short."
+        text = (
+            "Overlap is poor: many patients with an unknown outcome resemble hardly anyone "
+            "whose outcome is known. The report leads with the latter. Results for all "
+            "patients rest on extrapolation, and their intervals may be too short."
         )
+        yield Harm.BIAS, text
     if extreme := [study.design.terms[column].name for column in study.estimate["extreme_columns"]]:
-        found.append(
+        text = (
             f"A few patients with an unknown outcome have extreme values of {listed(extreme)}. "
-            "They can pull the coefficients of SSL and Safe SSL to zero; Auto SSL sets them aside. "
-            "If they are errors, give the variable a range, or set winsorize under [design]."
+            "They can pull the coefficients of SSL and Safe SSL to zero; Auto SSL sets them "
+            "aside. If they are errors, give the variable a range, or set winsorize under "
+            "[design]."
         )
+        yield Harm.BIAS, text
     if study.is_binary and study.roles.exposures:
         (rows,) = study.results(study.exposure_batch(), locally=True)
         lacking = sorted({row["column"] for row in rows if math.isnan(row["std_error"])})
         if names := [study.regression[1][column].name for column in lacking]:
-            found.append(
+            text = (
                 f"No odds ratio can be given for {listed(names)}. Among the patients with "
                 "a known outcome, such a term either parts the events from the others "
                 "(separation), or is constant or follows from the other terms. Merge its rare "
                 "levels, or review more patients."
             )
-    return found
+            yield Harm.PRECISION, text

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ehrssl._reports import cohort_plots
-from ehrssl._reports.descriptives import GROUPS, describe, is_small
+from ehrssl._reports.descriptives import GROUPS, describe, histogram, is_small
 from ehrssl._reports.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.numbers import MISSING, fixed, with_range, with_unit
 from ehrssl._workspace.study import StudyWorkspace
@@ -69,7 +69,7 @@ class CohortReport:
         cohort, (labeled, unlabeled) = self._cohort, self._sizes.values()
         return self._show.finding(
             f"{cohort.source_label}: {counted(cohort.table.height, 'eligible patient')}, "
-            f"{labeled:,} with a value of the outcome, {self._labels[cohort.outcome]}, and "
+            f"{labeled:,} with a known value of the outcome, {self._labels[cohort.outcome]}, and "
             f"{unlabeled:,} without.{self._events()}",
         )
 
@@ -90,7 +90,27 @@ class CohortReport:
             "Flow of patients. Read downwards: each box counts those who meet its criterion and "
             "all above it. These counts are exact, however small, as in attrition.csv."
         )
-        return self._show.figure("flow", cohort_plots.flow_chart(steps), caption, steps)
+        applies = steps["remaining"].notna()
+        if not applies.all():
+            caption += f" Not applied to this source: {'; '.join(steps['step'][~applies])}."
+        return self._show.figure("flow", cohort_plots.flow_chart(steps[applies]), caption, steps)
+
+    def outcome_distribution(self) -> Exhibit:
+        """A histogram of the outcome among the patients in whom it is known."""
+        if self._cohort.outcome_levels:
+            return self._show.note(f"The outcome has two values.{self._events()}")
+        values = self._cohort.table[self._cohort.outcome].drop_nulls().cast(float).to_numpy()
+        bins = histogram(values, self._limit)
+        if len(bins) < 2:
+            return self._show.note("The outcome's values are too few to draw.")
+        variable = next(v for v in self._cohort.variables if v.name == self._cohort.outcome)
+        caption = (
+            f"The outcome among the {len(values):,} patients in whom it is known. The first and "
+            "last bars include all values beyond them. A wide bar joins values that few patients "
+            "have; its area is their number."
+        )
+        figure = cohort_plots.histogram(bins, with_unit(variable.label, variable.unit))
+        return self._show.figure("outcome", figure, caption, bins)
 
     def columns(self) -> Exhibit:
         """What each column of a wide or joined table was taken for, and why."""
@@ -129,6 +149,8 @@ class CohortReport:
             "(%) counts those with a value, or those in the category. Std. diff. is the difference "
             "of the means in standard deviations; beyond ±0.1 the groups differ noticeably."
             + self._suppression_note()
+            + f" ≥ marks a count that leaves out 1 to {self._limit} patients."
+            * bool(self._described.filter(like="_at_least").notna().any(axis=None))
         )
         return self._show.table("table-one", table, caption, self._described)
 
@@ -184,11 +206,10 @@ class CohortReport:
         level, name = row["level"], with_unit(row["label"], row["unit"])
         line = {("", "Variable"): f"{name}: {level}" if level else name}
         for group, size in self._sizes.items():
-            if size and not (
-                level and row["variable"] == self._cohort.outcome and group != GROUPS[0]
-            ):
-                heading = f"{group.replace('_', ' the ').capitalize()} (n = {size:,})"
-                line[heading, "Patients (%)"] = _count(row, group)
+            if size:
+                heading = f"Outcome {'known' if group == GROUPS[0] else 'unknown'} (n = {size:,})"
+                is_blank = level and row["variable"] == self._cohort.outcome and group != GROUPS[0]
+                line[heading, "Patients (%)"] = "" if is_blank else _count(row, group)
                 line[heading, "Median [Q1, Q3]"] = _quartiles(row, group)
         if all(self._sizes.values()):
             line[" ", "Std. diff."] = fixed(row["standardized_difference"])
@@ -204,7 +225,9 @@ class CohortReport:
 
 
 def _count(row: dict[Any, Any], group: str) -> str:
-    count = row[f"{group}_count"]
+    count, least = row[f"{group}_count"], row[f"{group}_at_least"]
+    if not pd.isna(least):
+        return f"≥ {least:,.0f}"
     return _WITHHELD if pd.isna(count) else f"{count:,.0f} ({row[f'{group}_percent']:.0f}%)"
 
 

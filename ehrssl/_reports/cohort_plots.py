@@ -17,32 +17,33 @@ def flow_chart(steps: pd.DataFrame) -> Figure:
     axes.axis("off")
     arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0}
     for row, (step, remaining, removed) in enumerate(steps.itertuples(index=False)):
-        applies = not pd.isna(remaining)
-        axes.fill_between(
-            [0.08, 0.58],
-            row - 0.32,
-            row + 0.32,
-            facecolor="#edf5fa" if applies else "white",
-            edgecolor=BLUE if applies else GREY,
-            linestyle="-" if applies else ":",
-        )
-        count = f"{remaining:,}" if applies else "not applicable to this source"
+        axes.fill_between([0.08, 0.58], row - 0.32, row + 0.32, facecolor="#edf5fa", edgecolor=BLUE)
         name = short_label(step[:1].upper() + step[1:], 60)
         axes.text(0.33, row - 0.12, name, ha="center", va="center")
-        axes.text(0.33, row + 0.15, count, ha="center", va="center", weight=700 if applies else 400)
+        axes.text(0.33, row + 0.15, f"{remaining:,}", ha="center", va="center", weight=700)
         if row:
-            axes.annotate("", (0.33, row - 0.32), (0.33, row - 0.68), arrowprops=arrow)
-        if applies and row:
             fate = "outcome unknown: unlabelled" if row == len(steps) - 1 else "excluded"
+            axes.annotate("", (0.33, row - 0.32), (0.33, row - 0.68), arrowprops=arrow)
             axes.annotate("", (0.62, row - 0.55), (0.33, row - 0.55), arrowprops=arrow)
             axes.text(0.63, row - 0.55, f"{removed:,} {fate}", va="center")
     return figure
 
 
 @styled()
+def histogram(bins: pd.DataFrame, outcome: str) -> Figure:
+    figure = Figure(figsize=(WIDTH, 2.8))
+    axes = figure.subplots()
+    widths = bins["to"] - bins["from"]
+    heights = bins["patients"] * widths.min() / widths
+    axes.bar(bins["from"], heights, widths, align="edge", color=BLUE, edgecolor="white")
+    axes.set(xlabel=short_label(outcome, 70), ylabel=f"Patients per {widths.min():.6g}")
+    return figure
+
+
+@styled()
 def missingness(missing: pd.DataFrame) -> Figure:
     figure, axes = row_figure(missing["label"].tolist(), row_height=0.19)
-    looks = (("With the outcome", BLUE, "o"), ("Without the outcome", ORANGE, "s"))
+    looks = (("Outcome known", BLUE, "o"), ("Outcome unknown", ORANGE, "s"))
     for group, (label, color, marker) in zip(GROUPS, looks, strict=True):
         if missing[group].notna().any():
             axes.plot(missing[group], range(len(missing)), marker, color=color, label=label)

@@ -15,6 +15,10 @@ def to_csv(data: pd.DataFrame) -> str:
     return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
 
 
+def from_csv_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _as_text(cell[1:]) == cell else cell
+
+
 def _as_text(value: Any) -> Any:
     is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
     return f"'{value}" if is_formula else value

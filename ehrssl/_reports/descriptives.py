@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 from etl import Cohort
 
@@ -34,6 +35,7 @@ def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
     """Table 1: a row per continuous variable and per level of the others, by outcome status.
 
     `<group>_count` is the number measured, or the number in the level. NaN is a withheld value.
+    `<group>_at_least` bounds a count that is withheld only because so few patients lie outside it.
     """
     labeled = cohort.table[cohort.outcome].is_not_null().to_numpy()
     members = dict(zip(GROUPS, (labeled, ~labeled), strict=True))
@@ -75,6 +77,7 @@ def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
             "level",
             *columns,
             "standardized_difference",
+            *(f"{group}_at_least" for group in GROUPS),
         ],
     )
     order_of_groups = {group: index for index, group in enumerate(table["group"].unique())}
@@ -91,6 +94,7 @@ def _continuous(
         if not withheld([len(known), member.sum() - len(known)], limit)[0]:
             row[f"{group}_count"] = len(known)
             row[f"{group}_percent"] = 100 * len(known) / member.sum() if member.any() else np.nan
+        row |= _bound(group, len(known), member.sum(), limit)
         if len(known) > max(limit, 1):
             quartiles = np.quantile(known, [0.25, 0.5, 0.75])
             moments.append((known.mean(), known.var(ddof=1)))
@@ -99,6 +103,32 @@ def _continuous(
             # Rounded: a median is one patient's value, and a long mean betrays its denominator.
             row |= {f"{group}_{n}": float(f"{x:.4g}") for n, x in zip(names, found, strict=True)}
     return row | _difference(moments)
+
+
+def _bound(group: str, count: int, size: int, limit: int) -> dict[str, int]:
+    is_nearly_all = is_small(size - count, limit) and size > 2 * limit
+    return {f"{group}_at_least": size - limit} if is_nearly_all else {}
+
+
+def histogram(values: np.ndarray, limit: int) -> pd.DataFrame:
+    """Bins with round edges, none with a small count; the outer ones hold all values beyond."""
+    ordered, beyond = np.sort(values), max(limit, len(values) // 200)
+    if len(values) <= 2 * (limit + 1) or ordered[beyond] == ordered[-1 - beyond]:
+        return pd.DataFrame(columns=["from", "to", "patients"])
+    most = int(np.clip(len(values) // (3 * max(limit, 5)), 4, 40))
+    locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=bool((values % 1 == 0).all()))
+    ticks = np.asarray(locator.tick_values(ordered[beyond], ordered[-1 - beyond]))
+    ticks = (
+        np.append(ticks, 2 * ticks[-1] - ticks[-2]) if ordered[-1 - beyond] >= ticks[-1] else ticks
+    )
+    # Rounded, so that a value of 2.3 is not below an edge of 2.3000000000000003.
+    edges = np.array([float(f"{tick:.12g}") for tick in ticks])
+    below, kept = np.append(0, np.searchsorted(ordered, edges[1:-1])), [0]
+    for place in range(1, len(below)):
+        if min(below[place] - below[kept[-1]], len(values) - below[place]) > limit:
+            kept.append(place)
+    counts = np.diff(below[kept], append=len(values))
+    return pd.DataFrame({"from": edges[kept], "to": edges[[*kept[1:], -1]], "patients": counts})
 
 
 def _pool_rare(levels: pd.Series, limit: int) -> pd.Series:
@@ -115,11 +145,17 @@ def _by_level(
         + [int(levels[member].isna().sum())]
         for group, member in members.items()
     }
+    names = [*order, _MISSING_LEVEL] if levels.hasnans else order
+    if order == ["yes", "no"] and any(is_small(own[-1], limit) for own in counts.values()):
+        # Shown apart, a few missing values would take the count of a whole level with them.
+        names = ["yes", "no or missing"]
+        counts = {group: [own[0], sum(own[1:])] for group, own in counts.items()}
     hidden = {group: withheld(counts[group], limit) for group in members}
-    for index, level in enumerate([*order, _MISSING_LEVEL] if levels.hasnans else order):
+    for index, level in enumerate(names):
         row: dict[str, Any] = {"level": level}
         moments = []
         for group, member in members.items():
+            row |= _bound(group, counts[group][index], member.sum(), limit)
             if not hidden[group][index]:
                 row[f"{group}_count"] = counts[group][index]
                 if member.any():

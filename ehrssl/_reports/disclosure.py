@@ -26,11 +26,12 @@ def withheld_columns(cohort: Cohort, design: Design, limit: int) -> WithheldColu
         groups = design.base[labeled, column], design.base[~labeled, column]
         if term.kind == "indicator":
             # Its spread and its difference each fix the number of patients who have it.
-            counts = [n for values in groups for n in np.unique(values, return_counts=True)[1]]
+            known = [values[values != 0] for values in groups]  # an imputed value is 0
+            counts = [n for values in known for n in np.unique(values, return_counts=True)[1]]
             spread = term.name in hidden_levels or any(is_small(n, limit) for n in counts)
             difference = spread
         else:
-            measured = [int(np.count_nonzero(values)) for values in groups]  # an imputed value is 0
+            measured = [int(np.count_nonzero(values)) for values in groups]
             spread = is_small(sum(measured), limit)
             difference = any(is_small(n, limit) for n in measured)
         if spread:

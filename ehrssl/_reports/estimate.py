@@ -1,17 +1,13 @@
 """The estimate page: what is associated with the outcome, in which patients."""
 
-from ehrssl._reports.exhibits import Exhibit
-from ehrssl._reports.populations import PopulationSection
+from ehrssl._reports.overview import OverviewSection
 from ehrssl._reports.predictions import PredictionSection
 from ehrssl._reports.surrogates import SurrogateSection
 from ehrssl._reports.terms import TermSection
-from ehrssl._reports.variables import VariableSection
 from ehrssl._workspace.study import StudyWorkspace
 
 
-class EstimateReport(
-    VariableSection, SurrogateSection, PopulationSection, PredictionSection, TermSection
-):
+class EstimateReport(OverviewSection, SurrogateSection, PredictionSection, TermSection):
     """Which variables are associated with the outcome, from the fits to the whole cohort.
 
     Makes the fits unless they are stored. The page leads with all patients or, where the
@@ -50,13 +46,3 @@ class EstimateReport(
         for name in ("variables", "exposures", "outcome", "surrogates", "coefficients"):
             if (table := getattr(self, name)) is not None:
                 self._show.export(f"{name}.csv", table)
-
-    def finding(self) -> Exhibit:
-        """The result in a few sentences."""
-        return self._show.finding(
-            *self._exposures_in_brief(),
-            self._variables_in_brief(),
-            self._mean_in_brief(),
-            self._populations_in_brief(),
-            "These are associations, not effects: changing a variable need not change the outcome.",
-        )

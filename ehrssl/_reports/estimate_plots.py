@@ -30,8 +30,8 @@ def forest(terms: pd.DataFrame, outcome: str, level: float) -> Figure:
 @styled()
 def stability(terms: pd.DataFrame) -> Figure:
     figure, axes = row_figure(terms["label"].tolist())
-    axes.barh(range(len(terms)), 100 * terms["stability"], height=0.6, color=BLUE)
-    axes.set(xlim=(0, 100), xlabel="Half-samples in which the term was selected (%)")
+    axes.plot(100 * terms["stability"], range(len(terms)), "o", color=BLUE)
+    axes.set(xlim=(0, 102), xlabel="Half-samples in which the term was selected (%)")
     return figure
 
 
@@ -41,7 +41,7 @@ def shift(variables: pd.DataFrame) -> Figure:
     axes.axvspan(-0.1, 0.1, color=GREY, alpha=0.15, linewidth=0)
     axes.axvline(0, color=BLACK, linewidth=0.8)
     axes.plot(variables["standardized_difference"], range(len(variables)), "o", color=BLUE)
-    axes.set_xlabel("With the outcome minus without (standard deviations)")
+    axes.set_xlabel("Labelled minus unlabelled patients (standard deviations)")
     return figure
 
 
@@ -60,6 +60,22 @@ def slopes(
         axes.plot([], [], marker, color=color, label=population)
     scale.mark(axes.xaxis)
     axes.set_xlabel(short_label(f"{scale.title} per standard deviation", 70))
+    legend_above(figure, axes)
+    return figure
+
+
+@styled()
+def exposures(rows: pd.DataFrame, scale: Scale) -> Figure:
+    labels, fits = rows["label"].unique().tolist(), rows.groupby("fit", sort=False)
+    figure, axes = row_figure(labels, row_height=0.2 + 0.14 * len(fits))
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    looks = zip(fits, (BLUE, GREY, ORANGE), "oDs", strict=False)
+    for index, ((title, own), color, marker) in enumerate(looks):
+        places = own["label"].map(labels.index) + 0.24 * (index - (len(fits) - 1) / 2)
+        axes.hlines(places, own["ci_low"], own["ci_high"], color=color)
+        axes.plot(own["estimate"], places, marker, color=color, label=title)
+    scale.mark(axes.xaxis)
+    axes.set_xlabel(short_label(scale.title, 70))
     legend_above(figure, axes)
     return figure
 
@@ -106,7 +122,7 @@ def overlap(bins: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(WIDTH, 3.2))
     axes = figure.subplots()
     middles, width = 50 * (bins["chance_from"] + bins["chance_to"]), 92 * bins["chance_to"][0]
-    looks = (("With the outcome", BLUE, 1), ("Without the outcome", ORANGE, -1))
+    looks = (("Outcome known", BLUE, 1), ("Outcome unknown", ORANGE, -1))
     for group, (label, color, side) in zip(GROUPS, looks, strict=True):
         heights = bins[f"{group}_percent"]
         axes.bar(middles, side * heights.fillna(0), width, color=color, label=label)

@@ -14,13 +14,11 @@ from ehrssl._reports.numbers import MISSING, as_percents, listed, p_value, per_s
 
 _INTERVAL = ["estimate", "ci_low", "ci_high"]
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high", "p_value", "extra_labels"]
-_FITS = {
+FITS = {
     ("all", "semi_supervised"): "All patients",
     ("all", "supervised"): "All patients, from the labelled alone",
     ("labeled", "supervised"): POPULATIONS["labeled"],
 }
-# A smaller gain, as a share of the labels, is within the noise of two standard errors.
-_NOTICEABLE_GAIN = 0.03
 _MOST_IN_BRIEF = 3
 
 
@@ -79,7 +77,7 @@ class ExposureSection(EstimateResults):
             first = rows[self._leading_fit]
             suffix = "" if first["role"] == "exposure" else " (confounder)"
             line = {("", "Variable"): term.label + suffix, ("", "Per"): per}
-            line |= {(heading, _FITS[fit]): self._effect(row, step) for fit, row in rows.items()}
+            line |= {(heading, FITS[fit]): self._effect(row, step) for fit, row in rows.items()}
             lines.append(line | {(" ", "p"): p_value(first["p_value"])})
         shown = pd.DataFrame(lines)
         shown.columns = pd.MultiIndex.from_tuples(shown.columns)
@@ -105,7 +103,7 @@ class ExposureSection(EstimateResults):
         rows = self._by_fit(self.outcome)
         shown = pd.DataFrame(
             {
-                "Among": [_FITS[fit] for fit in rows],
+                "Among": [FITS[fit] for fit in rows],
                 f"{self._average.capitalize()} ({self._percent} interval)": [
                     self._mean(row) for row in rows.values()
                 ],
@@ -118,13 +116,13 @@ class ExposureSection(EstimateResults):
     def _exposures_in_brief(self) -> list[str]:
         if self.exposures is None:
             return []
-        terms, roles = self._study.regression[1], self._study.roles
+        roles = self._study.roles
         labels = {variable.name: variable.label for variable in self._study.cohort.variables}
         among = "all patients" if self._lead == "all" else "the patients with a known outcome"
         verb, sentences = f"{self._outcome} differs by", []
         if self._scale.is_ratio:
             verb = f"the odds ratio of {self._outcome} is"
-        for term in [t for t in terms if t.variables[0] in roles.exposures][:_MOST_IN_BRIEF]:
+        for term in self._exposure_terms[:_MOST_IN_BRIEF]:
             rows = self._by_fit(self.exposures[self.exposures["term"] == term.name])
             row, (step, per) = rows[self._leading_fit], per_step(term)
             if np.isnan(row["std_error"]):
@@ -138,7 +136,6 @@ class ExposureSection(EstimateResults):
                 f"Among {among}, {verb} {self._with_level(self._effect(row, step))} "
                 f"{contrast}"
                 + (f", adjusted for {listed([labels[name] for name in held])}." if held else ".")
-                + self._worth(row)
             )
         return sentences
 
@@ -156,7 +153,12 @@ class ExposureSection(EstimateResults):
             other = (
                 f"; among all patients, less surely, {self._mean(rows['all', 'semi_supervised'])}"
             )
-        return f"{text}{other}.{self._worth(first)}"
+        return f"{text}{other}."
+
+    @property
+    def _exposure_terms(self) -> list[Any]:
+        named = self._study.roles.exposures
+        return [t for t in self._study.regression[1] if t.variables[0] in named] if named else []
 
     @property
     def _leading_fit(self) -> tuple[str, str]:
@@ -165,7 +167,7 @@ class ExposureSection(EstimateResults):
     def _by_fit(self, rows: pd.DataFrame) -> dict[tuple[str, str], Mapping[Any, Any]]:
         """The fits that differ from each other, the leading one first."""
         found = {(row["population"], row["method"]): row for row in rows.to_dict("records")}
-        fits = [fit for population in self._populations for fit in _FITS if fit[0] == population]
+        fits = [fit for population in self._populations for fit in FITS if fit[0] == population]
         if not self._is_weighted:
             fits.remove(("all", "supervised"))
         return {fit: found[fit] for fit in fits}
@@ -184,16 +186,6 @@ class ExposureSection(EstimateResults):
         middle, ends = interval.split(" (")
         return f"{middle} ({self._percent} interval {ends.replace(', ', ' to ')}"
 
-    def _worth(self, row: Mapping[Any, Any]) -> str:
-        extra = row["extra_labels"]
-        if not self._n_unlabeled or np.isnan(extra):
-            return ""
-        if extra < _NOTICEABLE_GAIN * self._n_labeled:
-            return " Here the patients with an unknown outcome added no precision."
-        return (
-            f" Here the patients with an unknown outcome were worth about {extra:,.0f} more labels."
-        )
-
     def _how_labels_stand_for_all(self) -> str:
         if not self._n_unlabeled:
             return ""
@@ -204,7 +196,7 @@ class ExposureSection(EstimateResults):
         return (
             " The result for all patients combines predictions for everyone with weights for those "
             f"with a known outcome, {holds}. From the labelled alone means the "
-            "weights without the predictions; the gain in labels is measured against that."
+            "weights without the predictions."
         )
 
     @cached_property

@@ -11,6 +11,7 @@ from nbconvert import HTMLExporter
 from ehrssl import __version__
 from ehrssl._reports.methods_text import FrontMatter
 from ehrssl._reports.pages import Page
+from ehrssl._reports.workbook import WORKBOOK, workbook
 from ehrssl._support.files import write_atomically
 
 
@@ -20,7 +21,7 @@ def write_pages(
     pages: Sequence[Page],
     notebooks: Mapping[str, nbformat.NotebookNode],
 ) -> None:
-    """Write the index, methods.txt and each page whose notebook was executed."""
+    """Write the index, methods.txt, the workbook and each page whose notebook was executed."""
     paragraphs = [front.banner, front.methods, front.credit, *front.references]
     write_atomically(folder / "methods.txt", "\n\n".join(filter(None, paragraphs)) + "\n")
     templates = Environment(
@@ -39,11 +40,11 @@ def write_pages(
 
     parts = {page.name: page for page in pages if page.name in notebooks}
     common = {"front": front, "parts": parts, "version": __version__}
-    findings = {}
+    findings, bodies = {}, {name: body(notebooks[name].cells) for name in parts}
     for name in parts:
         cells = notebooks[name].cells
         html = templates.get_template("part.html.jinja").render(
-            common, current=name, body=body(cells)
+            common, current=name, body=bodies[name]
         )
         write_atomically(folder / f"{name}.html", html)
         write_atomically(folder / f"{name}.ipynb", nbformat.writes(notebooks[name]) + "\n")
@@ -54,7 +55,9 @@ def write_pages(
         for name, text in page.downloads.items()
         if (folder / name).exists()
     }
+    files = {folder / name: text for name, text in downloads.items()}
+    write_atomically(folder / WORKBOOK, workbook(bodies.values(), files, bool(front.banner)))
     index = templates.get_template("index.html.jinja").render(
-        common, current="index", findings=findings, downloads=downloads
+        common, current="index", findings=findings, downloads=downloads, workbook=WORKBOOK
     )
     write_atomically(folder / "index.html", index)

@@ -63,6 +63,10 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
+def per_words(term: Any) -> str:
+    return "per " * (term.kind != "indicator") + per_step(term)[1]
+
+
 def per_step(term: Any) -> tuple[float, str]:
     """A round step near the term's standard deviation, so that its slope is readable."""
     if term.kind == "indicator":

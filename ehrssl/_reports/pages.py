@@ -16,6 +16,8 @@ class Page:
     # The batch that copies of the notebook compute between them, one per job. Such a notebook
     # takes the parameters `first` and `last`.
     computes: str | None = None
+    # Whether the index shows its findings above the cautions.
+    answers: bool = False
     # The files at the top of the report that the index offers, with what each holds.
     downloads: Mapping[str, str] = field(default_factory=dict)
 
@@ -27,6 +29,7 @@ STUDY_PAGES = (
         "Estimate",
         "Which variables are associated with the outcome",
         needs=("estimate",),
+        answers=True,
         downloads={
             "variables.csv": "each variable's adjusted and unadjusted slope, by population",
             "exposures.csv": "the regression on the named exposures, by population and method",
@@ -49,6 +52,7 @@ STUDY_PAGES = (
         "Method comparison",
         "Whether unlabelled patients help when labels are masked",
         needs=("reference", "replicates"),
+        answers=True,
         downloads={
             "replicates.csv": "errors by replicate and method",
             "baselines.csv": "the same for the supervised baselines",
@@ -68,6 +72,7 @@ SIMULATION_PAGES = (
         "Simulations",
         "Our errors beside the paper's",
         needs=("replicates",),
+        answers=True,
         downloads={
             "errors.csv": "estimation errors by replicate",
             "split.csv": "errors under the two cross-fitting splits, by replicate",

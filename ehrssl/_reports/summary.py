@@ -9,8 +9,8 @@ import pandas as pd
 
 from ehrssl._config.methods import BASELINES, MAIN_METHODS
 from ehrssl._reports import error_plots
-from ehrssl._reports.comparisons import change_table, labels_to_match, mean_table, verdict
-from ehrssl._reports.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.comparisons import change_table, labels_to_match, mean_table
+from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.numbers import fixed, listed, number, percent, signed_percent
 from ehrssl._reports.replicate import replicate_rows
 from ehrssl._reports.style import BINARY_METRICS, LOOKS, METRICS
@@ -78,23 +78,18 @@ class SummaryReport:
             self._show.export("baselines.csv", self.replicates[is_baseline])
 
     def finding(self) -> Exhibit:
-        """The result at the largest N, in plain sentences."""
+        """The result at the largest N."""
         ours = [method for method in self._methods if method in MAIN_METHODS[1:]]
         if not ours:
             return self._show.finding("The study fits no semi-supervised method.")
-        sentences = [self._comparison(method, "lasso") for method in ours]
-        errors = self._largest.groupby("method")[self._loss].mean()
-        if baselines := [method for method in self._methods if method in BASELINES]:
-            sentences.append(
-                self._comparison(ours[-1], errors[baselines].idxmin())
-                + " This baseline uses no unlabelled patient."
-            )
+        sentences = []
         if not (self._is_binary or any(self._reference)):
             sentences.append(
                 "The lasso on all labelled patients selected no term, so these errors measure only "
                 "how near to zero each method stays."
             )
-        return self._show.finding(self._headline(ours), self._worth(ours[-1]), *sentences)
+        text = self._show.finding(self._headline(ours), self._worth(ours[-1]), *sentences)
+        return together([text, self._verdicts(ours)])
 
     def error_figure(self) -> Exhibit:
         """The paper's figure: errors against the number of unlabelled patients."""
@@ -143,10 +138,7 @@ class SummaryReport:
         }
         shown = _names(by_measure[self._loss])
         for measure, title in self._metrics.items():
-            change, low, high = (
-                by_measure[measure][name].map(signed_percent) for name in ("change", "low", "high")
-            )
-            shown[title] = change + " (" + low + ", " + high + ")"
+            shown[title] = _with_intervals(by_measure[measure])
         caption = f"Change against the lasso, with paired 95% intervals. {self._which_is_better}"
         return self._show.table("change-table", shown, caption, self._changes, labels=2)
 
@@ -264,19 +256,30 @@ class SummaryReport:
             f"{self._count}, {'; '.join(results)}."
         )
 
-    def _comparison(self, method: str, against: str) -> str:
-        changes = change_table(self._largest, against, ["n_unlabeled"], list(self._metrics))
-        rows = changes[changes["method"] == method].set_index("measure")
-        names = ("squared L2 error", "L1 error", "test MSE")
-        names = ("test log loss", "Brier score", "AUC") if self._is_binary else names
-        first, second, third = (
-            verdict(*rows.loc[name, ["change", "low", "high"]]) for name in self._metrics
+    def _verdicts(self, methods: Sequence[str]) -> Exhibit:
+        """Each method against the lasso, and the last against the best other baseline."""
+        pairs = [(method, "lasso") for method in methods]
+        if baselines := [method for method in self._methods if method in BASELINES]:
+            errors = self._largest.groupby("method")[self._loss].mean()
+            pairs.append((methods[-1], errors[baselines].idxmin()))
+        parts, lines = [], []
+        for method, against in pairs:
+            changes = change_table(self._largest, against, ["n_unlabeled"], list(self._metrics))
+            parts.append(own := changes[changes["method"] == method].assign(against=against))
+            cells = zip(self._metrics.values(), _with_intervals(own), strict=True)
+            lines.append(
+                {"Method": LOOKS[method].label, "Against": LOOKS[against].label, **dict(cells)}
+            )
+        caption = (
+            f"Change at the largest N, with paired 95% intervals. {self._which_is_better} The "
+            "methods in the second column use no unlabelled patient."
         )
-        rival = "main-effects model" if against == "main_effects" else LOOKS[against].label.lower()
-        return (
-            f"{LOOKS[method].label} against the {rival}: the {names[0]} is {first}, the "
-            f"{names[1]} {second} and the {names[2]} {third}."
-        )
+        return self._show.table("verdicts", pd.DataFrame(lines), caption, pd.concat(parts), 2)
+
+
+def _with_intervals(changes: pd.DataFrame) -> pd.Series:
+    change, low, high = (changes[name].map(signed_percent) for name in ("change", "low", "high"))
+    return change + " (" + low + ", " + high + ")"
 
 
 def _names(rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from ehrssl._reports.descriptives import is_small
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.exposures import ExposureSection
-from ehrssl._reports.numbers import MISSING, as_percents, per_step, with_range
+from ehrssl._reports.numbers import MISSING, as_percents, per_step, per_words, with_range
 
 _INTERVAL = ["estimate", "ci_low", "ci_high"]
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high"]
@@ -80,19 +80,15 @@ class SurrogateSection(ExposureSection):
         rows = rows[rows["measure"].str.startswith("naive")]
         if rows.empty:
             return []
-        terms = self._study.regression[1] if self._study.roles.exposures else []
-        terms = [term for term in terms if term.variables[0] in self._study.roles.exposures]
 
         def cells(prevalence: Any, odds_ratios: pd.DataFrame | None) -> dict[str, str]:
             found = {"Prevalence": as_percents(*(prevalence[key] for key in _INTERVAL))}
-            for term in terms:
+            for term in self._exposure_terms:
                 assert odds_ratios is not None
-                step, per = per_step(term)
+                step = per_step(term)[0]
                 own = odds_ratios[odds_ratios["term"] == term.name][_INTERVAL].to_numpy()
                 text = self._scale.interval(*(step * own[0])) if len(own) else MISSING
-                found[
-                    f"Odds ratio: {term.label}, {'' if term.kind == 'indicator' else 'per '}{per}"
-                ] = text
+                found[f"Odds ratio: {term.label}, {per_words(term)}"] = text
             return found
 
         ours = self.exposures

@@ -9,11 +9,12 @@ import pandas as pd
 from ehrssl._reports import estimate_plots, terms_text
 from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
 from ehrssl._reports.exhibits import Exhibit, together
-from ehrssl._reports.numbers import fixed, number, p_value, with_range
+from ehrssl._reports.numbers import fixed, listed, number, p_value, per_step, with_range
 from ehrssl._reports.style import LOOKS
 from etl import counted
 
 _PER_UNIT = ("estimate", "debiased", "ci_low", "ci_high")
+_STEADY = 0.9
 
 
 class TermSection(EstimateResults):
@@ -43,14 +44,18 @@ class TermSection(EstimateResults):
         if terms.empty:
             return self._show.note("No term was selected. coefficients.csv has every interval.")
         interval = f"Debiased ({self._settings.level * 100:g}% interval)"
-        units = terms["unit"].mask(terms["kind"] == "indicator", "yes against no")
+        steps = [
+            (np.nan, "") if np.isnan(value) else per_step(self._design.terms[column])
+            for column, value in terms["debiased_per_unit"].items()
+        ]
+        per_unit = terms.filter(like="_per_unit").mul([step for step, _ in steps], axis="index")
         shown = pd.DataFrame(
             {
                 ("", "Term"): terms["label"],
                 ("Per standard deviation", "Penalised"): terms["estimate"].map(_two_digits),
                 ("Per standard deviation", interval): _intervals(terms, ""),
-                ("Per unit", interval): _intervals(terms, "_per_unit"),
-                ("Per unit", "Unit"): units.mask(terms["debiased_per_unit"].isna(), ""),
+                ("In its own unit", interval): _intervals(per_unit, "_per_unit"),
+                ("In its own unit", "Per"): [per for _, per in steps],
                 (" ", "Adjusted p"): terms["p_adjusted"].map(p_value),
             }
         )
@@ -98,11 +103,18 @@ class TermSection(EstimateResults):
         caption = (
             f"Stability of selection. The supervised lasso was refitted on "
             f"{counted(self._settings.stability_draws, 'half-sample')} of the patients with "
-            f"a known outcome. Of all terms, {(terms['stability'] >= 0.8).sum():,} were selected "
-            "at least 80% of the time. A term that is seldom selected may be standing in for a "
+            f"a known outcome. A term that is seldom selected may be standing in for a "
             "correlated one."
         )
-        figure = estimate_plots.stability(terms.head(top))
+        is_steady = terms["stability"] >= _STEADY
+        steady, others = terms[is_steady], terms[~is_steady]
+        if len(steady):
+            names = [*steady["label"][:top], *[f"{len(steady) - top} more"] * (len(steady) > top)]
+            caption += f" Selected at least {_STEADY:.0%} of the time: {listed(names)}."
+        # Those would be a wall of equal marks, and say nothing of where the doubt begins.
+        if len(others):
+            caption += " The figure shows the terms that follow." * bool(len(steady))
+        figure = estimate_plots.stability((others if len(others) else steady).head(top))
         return self._show.figure("stability", figure, caption, terms)
 
     def unlabeled_benefit(self) -> Exhibit:

@@ -1,5 +1,6 @@
 """The estimate page's row and curve for each variable."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from ehrssl._reports import estimate_plots
 from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
-from ehrssl._reports.exhibits import Exhibit
+from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.numbers import MISSING, listed, p_value, per_step
 from etl import counted
 
@@ -26,6 +27,9 @@ class VariableSection(EstimateResults):
 
     def variable_plot(self, top: int = 20) -> Exhibit:
         """The leading variables' adjusted slopes, for each population."""
+        return self._slopes("slopes", top)
+
+    def _slopes(self, name: str, top: int) -> Exhibit:
         rows = self._leading_variables.dropna(subset="estimate").head(top)
         if rows.empty:
             return self._show.note("No variable's slope could be estimated.")
@@ -33,16 +37,17 @@ class VariableSection(EstimateResults):
             POPULATIONS[population]: self._of(population).loc[rows.index]
             for population in self._populations
         }
-        labels = [self._design.terms[self._first_column[name]].label for name in rows.index]
+        labels = [self._design.terms[self._first_column[own]].label for own in rows.index]
         figure = estimate_plots.slopes(labels, by_population, self._scale, self._threshold)
         caption = (
             f"The {counted(len(rows), 'variable')} with the clearest slopes. Each is "
             f"{self._scale.words} per standard deviation of the variable, with the other "
             f"variables held fixed, and its {self._percent} interval. A filled point is clear "
-            "after allowing for the number of variables."
+            "after allowing for the number of variables. These are associations, not effects: "
+            "changing a variable need not change the outcome."
         )
         data = self.variables[self.variables["variable"].isin(rows.index)]
-        return self._show.figure("slopes", figure, caption, data)
+        return self._show.figure(name, figure, caption, data)
 
     def variable_table(self, top: int = 40) -> Exhibit:
         """Each variable's adjusted and unadjusted slope in its own unit, and its tests."""
@@ -101,7 +106,9 @@ class VariableSection(EstimateResults):
                 " † Not adjusted for its near copies, from which it cannot be told apart: "
                 f"{'; '.join(copies[:6])}{'; and more' if len(copies) > 6 else ''}."
             )
-        return self._show.table("variables", shown, caption, rows.reset_index(), labels=2)
+        table = self._show.table("variables", shown, caption, rows.reset_index(), labels=2)
+        text = self._show.note(" ".join([*self._variables_in_brief(), *self._further_findings()]))
+        return together([text, table])
 
     def curves(self, top: int = 9) -> Exhibit:
         """The leading variables' adjusted curves, in their own units."""
@@ -127,7 +134,8 @@ class VariableSection(EstimateResults):
         )
         return self._show.figure("curves", estimate_plots.curves(data, self._scale), caption, data)
 
-    def _variables_in_brief(self) -> str:
+    def _variables_in_brief(self) -> tuple[str, str]:
+        """How many are clear, and which are the clearest."""
         rows = self._leading_variables
         clear = rows[rows["p_adjusted"] < self._threshold]
         text = (
@@ -147,26 +155,25 @@ class VariableSection(EstimateResults):
             )
             if len(labels)
         ]
-        if parts:
-            subject = "the risk" if self._scale.is_ratio else "it"
-            opening = (
-                f"Most clearly, {subject}" if len(clear) > len(named) else subject.capitalize()
-            )
-            text += f" {opening} {'; it '.join(parts)}."
-        shaped = rows[rows["p_any_shape_adjusted"] < self._threshold].drop(
-            clear.index, errors="ignore"
-        )
-        if len(shaped):
+        subject = "the risk" if self._scale.is_ratio else "it"
+        opening = f"Most clearly, {subject}" if len(clear) > len(named) else subject.capitalize()
+        return text, f"{opening} {'; it '.join(parts)}." if parts else ""
+
+    def _further_findings(self) -> Iterator[str]:
+        rows = self._leading_variables
+        is_clear = rows[["p_adjusted", "p_any_shape_adjusted"]] < self._threshold
+        if len(shaped := rows[is_clear["p_any_shape_adjusted"] & ~is_clear["p_adjusted"]]):
             labels = list(shaped.nsmallest(_MOST_NAMED, "p_any_shape")["label"])
-            text += (
-                f" For {len(shaped)} more, only the test of any shape is clear"
+            yield (
+                f"For {len(shaped)} more, only the test of any shape is clear"
                 f"{':' if len(shaped) == len(labels) else ', most of all for'} {listed(labels)}."
             )
         if self._populations == ["all", "labeled"]:
             n_clear = (self._of("labeled")["p_adjusted"] < self._threshold).sum()
-            text += f" Among the patients with a known outcome, {counted(n_clear, 'slope')} "
-            text += "is clear." if n_clear == 1 else "are clear."
-        return text
+            yield (
+                f"Among the patients with a known outcome, {counted(n_clear, 'slope')} "
+                f"{'is' if n_clear == 1 else 'are'} clear."
+            )
 
     @cached_property
     def _leading_variables(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import joblib
 
 from ehrssl._cache.keys import code_digest
 from ehrssl._cache.result_store import Batch
+from ehrssl._reports.cautions import Harm
 from ehrssl._reports.pages import Page
 from ehrssl._run.kernels import Runner, read_notebook, scrubbed
 from ehrssl._support.console import progress_bar, say
@@ -38,20 +39,32 @@ class Schedule:
             name: read_notebook(notebooks[name], parameters[name]) for name in notebooks
         }
         self.executed: dict[str, Any] = {}
-        self.warnings: list[str] = []
+        self._warnings: list[tuple[Harm, str]] = []
         self.result_files: list[Path] = []
 
-    def warn(self, messages: Iterable[str | None]) -> None:
+    @property
+    def warnings(self) -> list[str]:
+        """The most harmful first."""
+        return [message for _, message in sorted(self._warnings, key=lambda pair: pair[0])]
+
+    def warn(self, harm: Harm, messages: Iterable[str | None]) -> None:
         for message in filter(None, messages):
             say(f"Warning: {message}")
-            self.warnings.append(message)
+            self._warnings.append((harm, message))
 
-    def run(self, pages: Sequence[Page], batches: Mapping[str, Batch], warm_up: Step) -> None:
+    def run(
+        self,
+        pages: Sequence[Page],
+        batches: Mapping[str, Batch],
+        warm_up: Step,
+        preview: Step = lambda: None,
+    ) -> None:
         """Execute the pages for which there are batches.
 
         Pages without fits go first, then the long batches with the pages that do not read them,
         and last the pages that do. `warm_up` is a tiny fit that fills numba's cache, so that the
-        solvers compile once and not in every job.
+        solvers compile once and not in every job. `preview` is taken when only the long batches and
+        their pages are left.
         """
         pages = [page for page in pages if set(page.needs) <= batches.keys()]
         long_batches = {page.computes: page for page in pages if page.computes}
@@ -68,23 +81,32 @@ class Schedule:
         self._write(first, *([warm_up] if side_by_side else []))
         if self._jobs == 1 or not long_batches:
             self._write(beside)
-            beside = []
+            steps = [preview] * bool(beside and missing)
+        else:
+            for page in beside:
+                say(f"Writing the {page.name} report beside the {', '.join(long_batches)}")
+            steps = [partial(self._in_turn, beside, preview if missing else None)] * bool(beside)
         for name, page in long_batches.items():
-            for other in beside:
-                say(f"Writing the {other.name} report beside the {name}")
-            self._compute(page, batches[name], [partial(self._execute, other) for other in beside])
-            beside = []
+            self._compute(page, batches[name], steps)
+            steps = []
         self._write(last)
 
-        for batch in batches.values():
+        compared = {name for page in long_batches.values() for name in page.needs}
+        for name, batch in batches.items():
             code_digest(*batch.store.code)  # raises if the code changed under the run
-            self.warn(batch.warnings())
+            self.warn(Harm.COMPARISON if name in compared else Harm.BIAS, batch.warnings())
             self.result_files += map(batch.store.path, batch.tasks)
 
     def _write(self, pages: Sequence[Page], *also: Step) -> None:
         for page in pages:
             say(f"Writing the {page.name} report")
         self._runner.together([*(partial(self._execute, page) for page in pages), *also])
+
+    def _in_turn(self, pages: Sequence[Page], then: Step | None) -> None:
+        for page in pages:
+            self._execute(page)
+        if then:
+            then()
 
     def _execute(self, page: Page) -> None:
         name = page.name

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ehrssl._cache.result_store import perform
-from ehrssl._reports.cautions import after_the_fits, before_the_fits
+from ehrssl._reports.cautions import Harm, after_the_fits, before_the_fits
 from ehrssl._reports.methods_text import study_front_matter
 from ehrssl._reports.pages import STUDY_PAGES
 from ehrssl._run.run import Built, Report, RunOptions, update_report
@@ -33,14 +33,15 @@ def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
 
 def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Built:
     cohort = workspace.cohort
-    schedule.warn(cohort.warnings)
+    schedule.warn(Harm.DATA, cohort.warnings)
     facts: dict[str, Any] = {"source": cohort.source}
     stages, batches = [workspace.stages["cohort"], workspace.stages["predictions"]], {}
     roles = workspace.roles
     if workspace.why_no_fit:
         say(workspace.why_no_fit)
     else:
-        schedule.warn([*workspace.design.warnings, *before_the_fits(workspace)])
+        schedule.warn(Harm.LEAK, workspace.design.warnings)
+        schedule.warn(Harm.PRECISION, before_the_fits(workspace))
         stages.append(workspace.stages["design"])
         batches["estimate"] = workspace.estimate_batch()
         if roles.exposures:
@@ -48,18 +49,35 @@ def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Buil
         if workspace.surrogate_scores:
             batches["surrogates"] = workspace.surrogate_batch()
         if workspace.study.experiment.replicates:
-            schedule.warn([workspace.sizes.note])
+            schedule.warn(Harm.COMPARISON, [workspace.sizes.note])
         if workspace.study.experiment.replicates and workspace.sizes.n:
             facts["experiment"] = {"n": workspace.sizes.n, "N": workspace.sizes.unlabeled}
             batches["reference"] = workspace.reference_batch()
             batches["replicates"] = workspace.replicate_batch()
-    schedule.run(STUDY_PAGES, batches, partial(_warm_up, workspace))
+    schedule.run(
+        STUDY_PAGES,
+        batches,
+        partial(_warm_up, workspace),
+        partial(_preview, workspace, schedule, draft),
+    )
     workspace.save_predictions()
     if not workspace.why_no_fit:
-        schedule.warn(after_the_fits(workspace))
+        for harm, message in after_the_fits(workspace):
+            schedule.warn(harm, [message])
     write_atomically(draft / "attrition.csv", (workspace.work / "attrition.csv").read_bytes())
     work_files = [stage.folder / name for stage in stages for name in stage.hashes()]
     return Built(study_front_matter(workspace, schedule.warnings), facts, work_files)
+
+
+def _preview(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> None:
+    """The report is published whole, so until then its first pages are read in the draft."""
+    from ehrssl._reports.html import write_pages
+
+    warnings = [*(message for _, message in after_the_fits(workspace)), *schedule.warnings]
+    warnings += workspace.estimate_batch().warnings()
+    ready = {name: schedule.executed[name] for name in ("estimate", "cohort")}
+    write_pages(draft, study_front_matter(workspace, warnings), STUDY_PAGES, ready)
+    say(f"While the replicates run, read the estimate at {draft / 'index.html'}")
 
 
 def _warm_up(workspace: StudyWorkspace) -> None:

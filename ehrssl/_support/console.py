@@ -1,7 +1,9 @@
 """What a run says, all of it on standard error: progress, and why it could not finish."""
 
+import io
+import math
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -22,16 +24,30 @@ def say(message: str) -> None:
 
 
 def progress_bar(label: str, total: int, done: int) -> "tqdm":
-    """A bar that starts at `done`, and is redrawn seldom when it goes to a log file."""
+    """A bar that starts at `done`. With no terminal, it is a plain line now and then."""
     from tqdm import tqdm
 
-    interval = 0.2 if sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
+    common: dict[str, Any] = {"desc": label, "total": total, "initial": done, "unit": "fit"}
+    common |= {"smoothing": 0, "disable": done == total}
+    if sys.stderr.isatty():
+        return tqdm(mininterval=0.2, **common)
+    line = "{desc}: {n} of {total} after {elapsed}"
+    interval = _LOG_INTERVAL_SECONDS
     return tqdm(
-        desc=label,
-        total=total,
-        initial=done,
-        unit="fit",
+        file=_Lines(),
+        bar_format=line,
         mininterval=interval,
-        smoothing=0,
-        disable=done == total,
+        maxinterval=math.inf,
+        delay=interval,
+        miniters=1,
+        **common,
     )
+
+
+class _Lines(io.TextIOBase):
+    """Turns each redrawing of a bar into a line of its own."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+        return len(text)

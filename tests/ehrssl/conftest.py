@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from urllib.parse import urldefrag
 
 import numpy as np
@@ -79,11 +80,20 @@ def command():
 
 @pytest.fixture(scope="session")
 def contents():
-    """The bytes of every file below a folder, by relative name."""
+    """The bytes of every file below a folder, by relative name; of a workbook, its cells."""
+
+    def cells(path):
+        with zipfile.ZipFile(path) as book:
+            return b"".join(book.read(name) for name in book.namelist() if name.startswith("xl/"))
 
     def read(folder):
         files = (path for path in folder.rglob("*") if path.is_file())
-        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+        return {
+            path.relative_to(folder).as_posix(): cells(path)
+            if path.suffix == ".xlsx"
+            else path.read_bytes()
+            for path in files
+        }
 
     return read
 

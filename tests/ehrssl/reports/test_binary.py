@@ -119,7 +119,7 @@ def test_known_probabilities_and_strata_undo_an_enriched_draw(tmp_path):
         ours, alone, labeled = report.outcome.to_dict("records")
         assert alone["estimate"] == pytest.approx(expected)
         assert ours["ci_low"] < truth.mean() < ours["ci_high"] < labeled["ci_low"]
-        assert "known chances" in repr(report.finding())
+        assert "known chances" in repr(report.worth())
 
 
 def test_a_cluster_may_repeat_a_patient(tmp_path):

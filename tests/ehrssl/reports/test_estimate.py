@@ -145,7 +145,7 @@ def test_predictions_are_saved_and_a_users_own_file_is_kept(shifted):
 def test_without_overlap_the_report_leads_with_the_labelled(tmp_path):
     table, _ = make_cohort(lambda table: 0.5 * (table["bowl"] > 0), 600)
     _, report = open_report(tmp_path, table)
-    assert repr(report.finding()).startswith(f"Among the {table['y'].count()} patients with the")
+    assert repr(report.finding()).startswith(f"Among the {table['y'].count()} patients with a")
     assert "Overlap between the two groups is poor" in repr(report.finding())
     assert set(report.variable_table().data["population"]) == {"labeled"}
 

@@ -10,7 +10,7 @@ from scipy import stats
 import ehrssl
 from ehrssl._reports.comparisons import change_table, mean_table, paired_change, verdict
 from ehrssl._reports.csv_text import to_csv
-from ehrssl._reports.descriptives import withheld
+from ehrssl._reports.descriptives import histogram, withheld
 from ehrssl._reports.numbers import number, with_range
 from ehrssl._reports.terms_text import did_unlabeled_help, precision, why
 
@@ -124,16 +124,38 @@ def test_table_one_agrees_with_pandas_and_withholds_small_counts(project, make_p
     assert wards["with_outcome_percent"].count() == wards["standardized_difference"].count() == 1
     assert wards["without_outcome_count"].to_dict() == {"east": 80, "north": 80, "south": 0}
     assert np.isnan(rows.loc[("d", ""), "with_outcome_count"])
+    assert rows["with_outcome_at_least"].dropna().to_dict() == {("d", ""): 230}
 
     exact = report_on(table, ehrssl.CohortReport, "report.small_count = 0").table_one().data
     assert exact.query("level == 'east'")["with_outcome_count"].item() == 7
+
+
+def test_a_few_missing_values_do_not_hide_an_indicators_counts(project, make_patients):
+    table = make_patients().assign(male=[1, 0] * 200)
+    table.loc[:3, "male"] = np.nan
+    rows = report_on(table, ehrssl.CohortReport).table_one().data.query("variable == 'male'")
+    assert rows[["level", "with_outcome_count", "without_outcome_count"]].to_numpy().tolist() == [
+        ["yes", 118, 80],
+        ["no or missing", 122, 80],
+    ]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_histogram_counts_everyone_and_shows_no_small_count_or_extreme(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.lognormal(1, 0.6, rng.integers(60, 3000)).round(seed % 3)
+    values[0] = 1e6
+    bins = histogram(values, 10)
+    inner = bins["from"].to_numpy()[1:]
+    assert bins["patients"].tolist() == np.bincount((values[:, None] >= inner).sum(axis=1)).tolist()
+    assert bins["patients"].min() > 10 and bins["to"].max() < 50 and len(bins) > 1
 
 
 def test_the_estimate_runs_when_every_patient_has_the_outcome(project, make_patients):
     report = report_on(
         make_patients(unlabeled=0), ehrssl.EstimateReport, "estimate.stability_draws = 2"
     )
-    assert "Every patient's outcome is known" in repr(report.finding())
+    assert "Every patient's outcome is known" in repr(report.worth())
     assert "no two groups" in repr(report.shift())
     assert len(report.unlabeled_benefit().data) == 4
     assert {"a", "b", "c^2"} <= set(report.forest_plot().data["term"][:3])
@@ -155,7 +177,7 @@ def test_weighting_recovers_the_slope_of_the_whole_cohort(project):
         np.polyfit(*table.dropna()[["x", "y"]].T.values, 1)[0], 0.05
     )
     assert slope(plain) > 0.25
-    assert "differ clearly" in repr(plain.finding())
+    assert "differ clearly" in repr(plain.worth())
     settings += "estimate.weighting = 'inverse_propensity'"
     weighted = report_on(table, ehrssl.EstimateReport, settings)
     assert abs(slope(weighted)) < 0.1

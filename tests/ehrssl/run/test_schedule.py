@@ -16,7 +16,7 @@ PAGES = [Page("curves", "Curves", "", needs=("estimate",)), *STUDY_PAGES]
 
 def test_every_page_has_its_notebook():
     names = {page.name for page in STUDY_PAGES + SIMULATION_PAGES}
-    assert names == {path.stem for path in NOTEBOOKS.glob("*.ipynb")} - {"tutorial"}
+    assert names == {path.stem for path in NOTEBOOKS.glob("*.ipynb")} - {"tutorial", "chart_review"}
 
 
 @pytest.mark.parametrize(

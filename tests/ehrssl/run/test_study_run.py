@@ -60,12 +60,12 @@ def test_the_run_ends_with_the_index_and_writes_the_public_files(out, done, fold
     assert manifest["versions"]["pandas"] == pd.__version__
 
 
-def test_replicates_hold_the_four_methods_and_baselines_the_other_two(out):
+def test_replicates_hold_the_four_methods_and_baselines_the_others(out):
     replicates, baselines = pd.read_csv(out / "replicates.csv"), pd.read_csv(out / "baselines.csv")
     header = "replicate,method,n_labeled,n_unlabeled,l1_error,l2_error_squared,test_mse"
     assert ",".join(replicates) == ",".join(baselines) == header
     assert list(replicates["method"].unique()) == ["lasso", "ssl", "safe_ssl", "auto_ssl"]
-    assert set(baselines["method"]) == {"elastic_net", "refitted_lasso"}
+    assert set(baselines["method"]) == {"main_effects", "elastic_net", "refitted_lasso"}
     assert len(replicates.dropna()) == 2 * 4 * 3
     assert set(replicates["n_labeled"]) == {30}
 
@@ -84,8 +84,10 @@ def test_the_summary_states_the_change_that_replicates_csv_holds(out):
     rows = pd.read_csv(out / "replicates.csv")
     means = rows[rows["n_unlabeled"] == rows["n_unlabeled"].max()].groupby("method").mean()
     change = means.loc["ssl", "l2_error_squared"] / means.loc["lasso", "l2_error_squared"] - 1
-    sentence = re.search(r"<p>SSL against the lasso: (.*?)the L1", (out / "index.html").read_text())
-    assert f"{abs(change):.1%}" in sentence[1]
+    cell = re.search(
+        r">SSL</td>\s*<td[^>]*>Lasso</td>\s*<td[^>]*>(\S+)", (out / "index.html").read_text()
+    )
+    assert cell[1] == f"{change:+.1%}".replace("-", "−")
 
 
 def test_warnings_reach_the_terminal_and_the_index(out, done):
@@ -93,6 +95,19 @@ def test_warnings_reach_the_terminal_and_the_index(out, done):
     for words in ("they are constant", "scaled down to n = 30"):
         assert words in done.stderr
         assert words in index
+    assert index.index("were worth") < index.index("are constant") < index.index("scaled down")
+
+
+def test_the_estimate_can_be_read_before_the_replicates_end(done):
+    assert re.search(r"read the estimate at .*index.html", done.stderr)
+
+
+def test_the_workbook_has_table_one_and_the_results(out):
+    sheets = pd.read_excel(out / "tables.xlsx", sheet_name=None, header=2, engine="calamine")
+    named = {name.partition(" ")[2]: sheet for name, sheet in sheets.items()}
+    assert HOSTILE["c"] in set(named["cohort table one"].iloc[:, 0])
+    expected = pd.read_csv(out / "exposures.csv")["estimate"]
+    pd.testing.assert_series_equal(named["exposures.csv"]["estimate"], expected)
 
 
 def test_no_patient_date_or_path_leaves(out, folder, contents):
