@@ -7,6 +7,7 @@ Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 from sslmethods._compat import register_moved_modules
 from sslmethods._core.features import ProductFeatures
 from sslmethods._core.labels import MIN_LABELED
+from sslmethods._core.reuse import reuse_fits
 from sslmethods._datasets import make_simulation
 from sslmethods._estimators.aggregated import AggregatedLasso
 from sslmethods._estimators.auto import AutoSemiSupervisedLasso
@@ -71,5 +72,6 @@ __all__ = [
     "measure_accuracy",
     "measure_shift",
     "plan_labels",
+    "reuse_fits",
     "without_data",
 ]

@@ -29,9 +29,19 @@ def forest(terms: pd.DataFrame, outcome: str, level: float) -> Figure:
 
 @styled()
 def stability(terms: pd.DataFrame) -> Figure:
-    figure, axes = row_figure(terms["label"].tolist())
-    axes.plot(100 * terms["stability"], range(len(terms)), "o", color=BLUE)
-    axes.set(xlim=(0, 102), xlabel="Half-samples in which the term was selected (%)")
+    figure = Figure(figsize=(WIDTH, 3))
+    axes = figure.subplots()
+    axes.hist(
+        [100 * terms["stability"][terms["is_linear"] == kind] + 1e-9 for kind in (True, False)],
+        bins=[*range(0, 100, 10), 100.001],
+        stacked=True,
+        color=[BLUE, ORANGE],
+        edgecolor="white",
+        label=["Variables", "Squares and products"],
+    )
+    axes.locator_params(axis="y", integer=True)
+    axes.set(xlabel="Half-samples in which the term was selected (%)", ylabel="Terms")
+    legend_above(figure, axes)
     return figure
 
 

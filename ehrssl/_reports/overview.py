@@ -67,13 +67,19 @@ class OverviewSection(VariableSection, ExposureSection, PopulationSection):
             }
             for name, rows, text_of in fits
         )
-        caption = (
-            f"Estimates for {self._among('all')}, with {self._percent} intervals. Worth is how "
-            f"many labels, beyond the {self._n_labeled:,}, the fit to the labelled patients would "
-            "need to be as precise."
-            + " That fit is weighted to stand for all patients."
-            * self._is_weighted
-        )
+        caption = f"Estimates for {self._among('all')}, with {self._percent} intervals."
+        if self._is_weighted:
+            caption += " The labelled patients are weighted to stand for all."
+        if self._overlap_fails:
+            shown = shown.drop(columns="Worth")
+            caption += " Overlap is poor, so a shorter interval may only be bolder extrapolation."
+        else:
+            caption += (
+                f" Worth is how many labels, beyond the {self._n_labeled:,}, the labelled patients "
+                "alone would need to be as precise."
+            )
+            if self._weighting.kind == "estimated":
+                caption += " With estimated weights it is on the generous side."
         data = pd.concat([rows.reset_index().assign(target=name) for name, rows, _ in fits])
         data = data[["target", "method", *_INTERVAL, "extra_labels"]]
         return together([text, self._show.table("worth", shown, caption, data)])
@@ -81,6 +87,8 @@ class OverviewSection(VariableSection, ExposureSection, PopulationSection):
     def _gain(self, extra: float) -> str:
         if np.isnan(extra):
             return MISSING
+        if extra > self._n_unlabeled:  # No patient is worth more than their own label.
+            return f"up to {self._n_unlabeled:,} more labels"
         noticeable = extra >= _NOTICEABLE_GAIN * self._n_labeled
         return f"about {extra:,.0f} more labels" if noticeable else "no gain"
 

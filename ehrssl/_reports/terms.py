@@ -95,26 +95,25 @@ class TermSection(EstimateResults):
         if self._result["stability"] is None:
             return self._show.note("The study sets stability_draws = 0, which skips this.")
         terms = self._terms["lasso"][["term", "label"]].assign(stability=self._result["stability"])
+        kept = self._terms["lasso"]["estimate"] != 0
+        drawn = terms.assign(is_linear=terms.index < self._design.base.shape[1])
+        drawn = drawn[kept if kept.any() else terms["stability"] > 0]
         terms = terms[terms["stability"] > 0].sort_values(
             "stability", ascending=False, kind="stable"
         )
         if terms.empty:
             return self._show.note("No term was selected in any half-sample.")
         caption = (
-            f"Stability of selection. The supervised lasso was refitted on "
-            f"{counted(self._settings.stability_draws, 'half-sample')} of the patients with "
-            f"a known outcome. A term that is seldom selected may be standing in for a "
-            "correlated one."
+            f"Stability of selection. The bars count the {counted(len(drawn), 'term')} that the "
+            f"supervised lasso selects {'' if kept.any() else 'at times '}by how often it does so "
+            f"in {counted(self._settings.stability_draws, 'half-sample')} of the labelled "
+            "patients. A term to the left may be chance, or stand in for a correlated one."
         )
-        is_steady = terms["stability"] >= _STEADY
-        steady, others = terms[is_steady], terms[~is_steady]
-        if len(steady):
-            names = [*steady["label"][:top], *[f"{len(steady) - top} more"] * (len(steady) > top)]
+        steady = terms["label"][terms["stability"] >= _STEADY].tolist()
+        if steady:
+            names = [*steady[:top], *[f"{len(steady) - top} more"] * (len(steady) > top)]
             caption += f" Selected at least {_STEADY:.0%} of the time: {listed(names)}."
-        # Those would be a wall of equal marks, and say nothing of where the doubt begins.
-        if len(others):
-            caption += " The figure shows the terms that follow." * bool(len(steady))
-        figure = estimate_plots.stability((others if len(others) else steady).head(top))
+        figure = estimate_plots.stability(drawn)
         return self._show.figure("stability", figure, caption, terms)
 
     def unlabeled_benefit(self) -> Exhibit:

@@ -24,9 +24,15 @@ def did_unlabeled_help(fits: Mapping[str, Any], n_unlabeled: int, loss: str) -> 
             "fit, which Auto SSL therefore kept."
         )
     gain = min(chosen["cv_gain"], 1)  # an estimate, which noise can carry past 100%
+    if gain < 0:
+        return (
+            f"The unlabelled patients brought no gain to the fit: the cross-validated {loss} of "
+            f"Auto SSL is {percent(-gain, 1)} above the supervised lasso's. That is within chance, "
+            "so it kept its fit to them, which is the steadier one."
+        )
     return (
         f"Auto SSL chose to use the unlabelled patients: its cross-validated {loss} is "
-        f"{percent(abs(gain), 1)} {'below' if gain >= 0 else 'above'} the supervised lasso's. The "
+        f"{percent(gain, 1)} below the supervised lasso's. The "
         "same folds made the choice, so this figure leans in its favour."
     )
 

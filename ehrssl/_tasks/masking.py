@@ -149,11 +149,12 @@ def fit_replicate(
         return {name: _linear_fit(fits[name], X, chosen[name]) for name in chosen}
 
     supervised = fit(n, semi_supervised=False)
-    return {
-        (name, size): result
-        for size in unlabeled_sizes
-        for name, result in (supervised | fit(n + size, semi_supervised=True)).items()
-    }
+    with sslmethods.reuse_fits():
+        return {
+            (name, size): result
+            for size in unlabeled_sizes
+            for name, result in (supervised | fit(n + size, semi_supervised=True)).items()
+        }
 
 
 def _linear_fit(fit: Any, X: sslmethods.ProductFeatures, estimator: Estimator) -> LinearFit:

@@ -8,6 +8,7 @@ from scipy.special import expit
 from sslmethods._core.base import PartlyLabeledClassifier
 from sslmethods._core.features import divide_columns, standard_deviations
 from sslmethods._core.folds import validation_folds
+from sslmethods._core.reuse import reused
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, mean_and_error
 from sslmethods._core.screening import extreme_rows
@@ -198,7 +199,7 @@ class SemiSupervisedLogisticLasso(SparseLogisticModel):
         rows, units = sample.subset(kept).as_penalized()
         folds, h, labeled = folds[kept], stack.predictions[kept], rows.labeled_only()
 
-        supervised = _search_supervised(labeled, folds[rows.labeled], None, MAX_ITER)
+        supervised = reused(_search_supervised, labeled, folds[rows.labeled], None, MAX_ITER)
         lasso = LogisticPaths(labeled.X, labeled.y, labeled.label_weights[None])
         lasso.solve(supervised.alpha, _TOL)
         plain_fit = expit(rows.X @ lasso.coefs[0] + lasso.intercepts[0])

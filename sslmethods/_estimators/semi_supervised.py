@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 
 from sslmethods._core.folds import Stream, stratified_folds
 from sslmethods._core.labels import Labels
+from sslmethods._core.reuse import reused
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, fold_averaged_pseudo_outcome, pseudo_outcome
 from sslmethods._core.typing import Floats, Indices, Seed
@@ -40,7 +41,8 @@ class CrossFittedModel(IntervalsMixin, PenalizedModel):
         self._regress(sample, self.pseudo_outcome_, seed)
 
         family = DantzigSelector if isinstance(self, DantzigModel) else SupervisedLasso
-        self.supervised_ = fit_nested(family(cv=min(self.cv, n_labeled)), sample, seed)
+        yardstick = family(cv=min(self.cv, n_labeled))
+        self.supervised_ = reused(fit_nested, yardstick, sample.labeled_only(), seed)
         linear_fit = sample.X @ self.supervised_.coef_ + self.supervised_.intercept_
         self.sigma_, self.phi_, self.h_r2_ = describe_h(sample, self.h_predictions_, linear_fit)
         self._keep_for_intervals(sample, self.h_predictions_)

@@ -6,6 +6,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from sslmethods._core.base import PartlyLabeledRegressor
 from sslmethods._core.folds import learner_seed, seeded_clone
+from sslmethods._core.reuse import reused
 from sslmethods._core.threads import map_in_threads
 from sslmethods._core.typing import Floats, Indices
 
@@ -25,13 +26,9 @@ def cross_fit(
         model = seeded_clone(h, learner_seed(seed, fold))
         training = labeled & (folds != fold)
         if isinstance(model, PartlyLabeledRegressor):
-            model.fit(features, np.where(training, y, np.nan))
+            model = _fitted(model, features, np.where(training, y, np.nan))
         else:
-            model.fit(features[training], y[training])
-        # Threads add up a forest's trees in any order, which would move the last digits.
-        threaded = [name for name in model.get_params() if name.rpartition("__")[2] == "n_jobs"]
-        if threaded:
-            model.set_params(**dict.fromkeys(threaded, 1))
+            model = reused(_fitted, model, features[training], y[training])
         if is_classifier(model):
             return model.predict_proba(features[folds == fold]) @ model.classes_
         return np.ravel(model.predict(features[folds == fold]))
@@ -42,3 +39,10 @@ def cross_fit(
     if not np.isfinite(predictions).all():
         raise ValueError(f"h predicted NaN or infinity: {h!r}.")
     return predictions
+
+
+def _fitted(model: BaseEstimator, features: Floats, y: Floats) -> BaseEstimator:
+    model.fit(features, y)
+    # Threads add up a forest's trees in any order, which would move the last digits.
+    threaded = [name for name in model.get_params() if name.rpartition("__")[2] == "n_jobs"]
+    return model.set_params(**dict.fromkeys(threaded, 1)) if threaded else model

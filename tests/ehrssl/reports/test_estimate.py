@@ -182,7 +182,7 @@ def test_small_counts_are_withheld_from_the_regression(tmp_path):
             {"exposures": ["dose"], "confounders": ["DOSE"]},
             "both the exposures and the confounders",
         ),
-        ({"surrogates": ["y"]}, "is the outcome"),
+        ({"surrogates": ["y"]}, "names the outcome"),
         ({"confounders": ["dose"]}, "no exposure"),
         ({"exposures": ["same"]}, "'same' cannot be used"),
         ({"exposures": ["seldom"]}, "needs 10"),

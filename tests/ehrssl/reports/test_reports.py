@@ -63,8 +63,9 @@ def test_a_loss_is_called_a_loss(change, words):
 
 def test_the_benefit_of_unlabelled_patients_is_told_as_found():
     def told(**chosen):
-        return did_unlabeled_help({"auto_ssl": {"diagnostics": chosen}}, 100)
+        return did_unlabeled_help({"auto_ssl": {"diagnostics": chosen}}, 100, "squared error")
 
+    assert "0.9% above" in told(uses_unlabeled=1.0, cv_gain=-0.009)
     assert "did not help" in told(uses_unlabeled=0.0, cv_gain=0.0)
     assert "4.0% below" in told(uses_unlabeled=1.0, cv_gain=0.04)
     assert "41% longer" in precision(1.41, "SSL")
@@ -156,7 +157,7 @@ def test_the_estimate_runs_when_every_patient_has_the_outcome(project, make_pati
         make_patients(unlabeled=0), ehrssl.EstimateReport, "estimate.stability_draws = 2"
     )
     assert "Every patient's outcome is known" in repr(report.worth())
-    assert "no two groups" in repr(report.shift())
+    assert "no two groups" in repr(report.overlap())
     assert len(report.unlabeled_benefit().data) == 4
     assert {"a", "b", "c^2"} <= set(report.forest_plot().data["term"][:3])
 

@@ -41,7 +41,7 @@ def test_a_rare_diagnosis_is_named_nowhere(study, command, project, contents):
 
     done = command("run", study(20), "--jobs", 1)
     texts = {name: data.decode() for name, data in contents(project / "reports/study").items()}
-    assert "(rare levels)" in texts["figures/estimate-stability.svg"]
+    assert "(rare levels)" in texts["tables/estimate-stability.csv"]
     assert "sodium has 20 or fewer values" in texts["manifest.json"]
     for name, text in (texts | {"terminal": done.stderr}).items():
         images = [

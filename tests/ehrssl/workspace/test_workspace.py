@@ -68,7 +68,7 @@ def test_another_version_of_a_file_reader_rebuilds_the_cohort(project, monkeypat
     assert rebuilds()
     assert not rebuilds()
     monkeypatch.setattr(
-        "ehrssl._workspace.study.library_versions",
+        "ehrssl._workspace.cohort.library_versions",
         lambda *names: {name: "99" if name == reader else version(name) for name in names},
     )
     assert rebuilds()
@@ -136,9 +136,10 @@ def test_a_replicate_agrees_with_scikit_learn_on_the_same_patients(project):
 def test_masked_outcomes_reach_neither_the_fits_nor_the_test_error(project):
     batch = ehrssl.open_study("study.toml").replicate_batch()
     arrays, reference = batch.shared()
-    before = run_replicate((arrays, reference), *batch.tasks["1"])
+    task = batch.tasks["1"][:-1]  # without the yardsticks, which are meant to see more labels
+    before = run_replicate((arrays, reference), *task)
     arrays.y[np.random.default_rng([0, 1]).permutation(240)[60:160]] += 1000
-    assert run_replicate((arrays, reference), *batch.tasks["1"]) == before
+    assert run_replicate((arrays, reference), *task) == before
 
 
 def test_a_cohort_saved_as_a_wide_table_gives_the_same_coefficients(project):
