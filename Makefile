@@ -41,7 +41,7 @@ lint: .venv/.installed-dev ## Check style, types, SQL and the directions of impo
 	$(BIN)/sqlfluff lint sql
 	$(BIN)/lint-imports --no-cache
 
-lab: .venv/.installed-dev ## Open the notebooks in Jupyter
+lab: .venv/.installed-lab ## Open the notebooks in Jupyter
 	$(BIN)/jupyter lab
 
 bench: .venv/.installed-dev ## Time the solvers and the ETL beside their peers: [EXTRACT=path]
@@ -51,10 +51,14 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed: set PYTHON=")'
 	$(PYTHON) -m venv .venv
 
+# Modules are compiled when they are first used: compiling all would double the time to install.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL = $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --constraint requirements.txt --editable
+
 .venv/.installed: pyproject.toml requirements.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable .
+	$(INSTALL) .
 	@touch $@
 
-.venv/.installed-dev: pyproject.toml requirements.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable '.[dev]'
+.venv/.installed-%: pyproject.toml requirements.txt | $(BIN)/pip
+	$(INSTALL) '.[$*]'
 	@touch $@ .venv/.installed
