@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 
-from sslmethods._core.features import select_columns
+from sslmethods._core.features import select_columns, standard_deviations
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Mask
 
 _WIDEST_SCALES = 20
+_DEVIATION_TO_SD = np.sqrt(np.pi / 2)
 _MOST_OUTLIERS = 5
 _GAP = 2
 # Shares of the column's sum of squares in all less extreme rows.
@@ -42,14 +43,19 @@ def warn_of_extreme_rows(sample: Sample) -> None:
 
 def warn_of_unlike_scales(sample: Sample) -> None:
     rows = np.flatnonzero(~extreme_rows(sample))[:: len(sample.y) // _MAX_ROWS_FOR_SCALES + 1]
+    features = sample.X if len(rows) == len(sample.y) else sample.X[rows]
+    if (features.factors[:, 1] < 0).all():  # Finding the products among these would take longer.
+        scales = standard_deviations(features)
+        if _DEVIATION_TO_SD * scales.max() <= _WIDEST_SCALES * scales.min():
+            return
     terms = sample.main_effects
-    X = select_columns(sample.X[rows], terms).toarray()
+    X = select_columns(features, terms).toarray()
     varies = X.std(axis=0) > 1e-12 * np.abs(X.mean(axis=0))
     if varies.sum() < 2:
         return
     X, terms = X[:, varies] - X[:, varies].mean(axis=0), terms[varies]
     # The mean deviation, so that an outlier does not pass for a large unit.
-    sd, bulk = X.std(axis=0), np.sqrt(np.pi / 2) * np.abs(X).mean(axis=0)
+    sd, bulk = X.std(axis=0), _DEVIATION_TO_SD * np.abs(X).mean(axis=0)
     small, large = sd.argmin(), bulk.argmax()
     if bulk[large] > _WIDEST_SCALES * sd[small]:
         warnings.warn(
