@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from etl._entry import build_cohort, describe_columns, inspect_extract, unmapped_codes
     from etl._model.cohort import Cohort
     from etl._model.errors import InputError
+    from etl._model.progress import progress_bar
     from etl._model.settings import CohortSettings, DesignSettings
     from etl._model.storage import replacing
     from etl._model.wording import counted, suggestion
@@ -30,6 +31,7 @@ __all__ = [
     "describe_columns",
     "download_challenge2012",
     "inspect_extract",
+    "progress_bar",
     "replacing",
     "suggestion",
     "unmapped_codes",
@@ -50,6 +52,7 @@ _MODULES = {
     "describe_columns": "_entry",
     "download_challenge2012": "_sources.challenge2012.download",
     "inspect_extract": "_entry",
+    "progress_bar": "_model.progress",
     "replacing": "_model.storage",
     "suggestion": "_model.wording",
     "unmapped_codes": "_entry",

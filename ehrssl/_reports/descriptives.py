@@ -22,6 +22,8 @@ def withheld(counts: Sequence[int], limit: int) -> list[bool]:
 
     The small ones, and then the next smallest until what subtraction reveals is not small itself.
     """
+    if is_small(sum(counts), limit):  # A zero would then show where those few patients are.
+        return [True] * len(counts)
     hidden = [is_small(count, limit) for count in counts]
     for index in np.argsort(counts, kind="stable"):
         kept_back = [count for count, hide in zip(counts, hidden, strict=True) if hide]

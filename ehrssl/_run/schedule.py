@@ -12,8 +12,9 @@ from ehrssl._cache.result_store import Batch
 from ehrssl._reports.cautions import Harm
 from ehrssl._reports.pages import Page
 from ehrssl._run.kernels import Runner, read_notebook, scrubbed
-from ehrssl._support.console import progress_bar, say
+from ehrssl._support.console import say
 from ehrssl._workspace.base import LOGS, Workspace
+from etl import progress_bar
 
 # Every job holds its own copy of the data, so more than this must be asked for.
 _MOST_DEFAULT_JOBS = 8

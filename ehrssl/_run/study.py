@@ -34,7 +34,7 @@ def run_study(workspace: StudyWorkspace, options: RunOptions) -> Path:
 def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Built:
     cohort = workspace.cohort
     schedule.warn(Harm.DATA, cohort.warnings)
-    facts: dict[str, Any] = {"source": cohort.source}
+    facts: dict[str, Any] = {"source": cohort.source, "synthetic": cohort.synthetic}
     stages, batches = [workspace.stages["cohort"], workspace.stages["predictions"]], {}
     roles = workspace.roles
     if workspace.why_no_fit:

@@ -17,10 +17,11 @@ from ehrssl._cache.keys import (
 from ehrssl._cache.result_store import Batch, Store, compute_here
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._config.study import Study
-from ehrssl._support.console import RunError, progress_bar
+from ehrssl._support.console import RunError
 from ehrssl._support.files import locked, read_json, write_json
 from ehrssl._support.paths import project_folder
 from ehrssl._workspace.gitignore import ignore_in_git
+from etl import progress_bar
 
 RUN_FILE = "run.json"
 """What a run passes to its notebooks in place of a study file: its settings, options included."""

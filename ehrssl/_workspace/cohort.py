@@ -150,7 +150,7 @@ class CohortWorkspace(Workspace):
                 small_count=self._small_count,
                 **self._column_roles,
             )
-        replace(cohort, synthetic=self.synthetic).save(folder)
+        replace(cohort, synthetic=self.synthetic or cohort.synthetic).save(folder)
 
     def _synthetic_extract(self) -> Path:
         assert self.study.synthetic is not None

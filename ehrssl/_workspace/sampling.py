@@ -62,8 +62,8 @@ def read_sampling(cohort: "etl.Cohort", weighting: str) -> Sampling:
             )
     if clusters is not None and (count := len(np.unique(clusters[labeled]))) < _FEW_CLUSTERS:
         warnings.append(
-            f"The patients with a known outcome lie in only {etl.counted(count, 'cluster')} of "
-            f"{cohort.design_columns['cluster']}. With fewer than {_FEW_CLUSTERS}, standard errors "
+            f"The rows with a known outcome lie in only {etl.counted(count, 'cluster')}. "
+            f"With fewer than {_FEW_CLUSTERS}, standard errors "
             "are rough, and intervals can be too short."
         )
     return Sampling(SamplingArrays(chances, strata, waves, wave_chances), clusters, warnings)

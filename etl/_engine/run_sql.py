@@ -7,7 +7,6 @@ from dataclasses import replace
 import duckdb
 import numpy as np
 import polars as pl
-from tqdm import tqdm
 
 from etl._engine import checks
 from etl._engine.diagnoses import diagnosis_columns
@@ -24,6 +23,7 @@ from etl._io.table import OnRead, column_key
 from etl._model.cohort import ATTRITION_SCHEMA, Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.measured import Measured
+from etl._model.progress import progress_bar
 from etl._model.wording import listing
 
 _REFUSED = "Refused: "  # as the macro refuse starts its message
@@ -34,9 +34,7 @@ def reading_progress(source: Source, job: Job, passes: int) -> Iterator[OnRead]:
     """Give the function that tables report their bytes to, while a bar shows the total."""
     size = passes * sum(opened.table.size for opened in job.extract._tables.values())
     with (
-        tqdm(
-            total=size, desc="Reading", unit="B", unit_scale=True, disable=not job.progress
-        ) as bar,
+        progress_bar("Reading", size, in_bytes=True, shown=job.progress) as bar,
         _naming_bad_values(source, job),
     ):
         yield bar.update

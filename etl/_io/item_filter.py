@@ -12,7 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Bytes, Words = NDArray[np.uint8], NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
 
 _ITEM_LIMIT = 1 << 20
 _NEWLINE, _QUOTE, _ZERO = b'\n"0'

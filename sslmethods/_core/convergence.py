@@ -17,6 +17,16 @@ def report_shortfall(violation: float, tol: float) -> None:
 
 
 @contextmanager
+def ignoring_shortfalls() -> Iterator[None]:
+    """For a fit that is judged by its held-out error, however exact it is."""
+    token = _shortfalls.set([])
+    try:
+        yield
+    finally:
+        _shortfalls.reset(token)
+
+
+@contextmanager
 def warn_once() -> Iterator[list[tuple[float, float]]]:
     """Collect shortfalls; the outermost block warns."""
     shortfalls = _shortfalls.get()

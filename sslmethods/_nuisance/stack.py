@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from sklearn.utils.validation import check_is_fitted
 
 from sslmethods._core.base import PartlyLabeledRegressor
-from sslmethods._core.convergence import warn_once
+from sslmethods._core.convergence import ignoring_shortfalls
 from sslmethods._core.folds import cluster_folds, fix_seed, learner_seed, validation_folds
 from sslmethods._core.labels import Labels
 from sslmethods._core.sample import check_features, check_sample
@@ -70,8 +70,7 @@ class StackedRegressor(PartlyLabeledRegressor):
         sample = check_sample(self, X, y, min_labeled=_N_FOLDS)
         seed = fix_seed(self.random_state)
         folds = validation_folds(sample, _N_FOLDS, seed)
-        with warn_once():
-            fits = _CrossFit(sample.X.base, sample, folds, seed, self.n_jobs)
+        fits = _CrossFit(sample.X.base, sample, folds, seed, self.n_jobs)
         self._scaling, self.weights_ = fits.scaling, fits.named_weights()
         self._members = [
             (weight / _N_FOLDS, learner)
@@ -159,7 +158,8 @@ class _CrossFit:
         folds = _inner_folds(labels, seed)
         data = TrainingSet(columns, labels.y, self._basis, seed, folds, labels.is_binary)
         makers = [member.fit for member in MEMBERS.values()]
-        return [makers[index](data) for index in chosen]
+        with ignoring_shortfalls():
+            return [makers[index](data) for index in chosen]
 
     def predict(self, learners: list[Learner], columns: Columns) -> Floats:
         predictions = np.array([learner.predict(columns) for learner in learners])

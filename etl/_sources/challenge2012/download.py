@@ -5,10 +5,9 @@ import http.client
 import urllib.request
 from pathlib import Path
 
-from tqdm import tqdm
-
 from etl._io.text import CHUNK_BYTES
 from etl._model.errors import InputError
+from etl._model.progress import progress_bar
 from etl._model.storage import replacing
 from etl._sources.challenge2012.records import read_records
 
@@ -84,9 +83,7 @@ def _fetch(url: str, path: Path, progress: bool) -> None:
     try:
         with urllib.request.urlopen(url, timeout=60) as response, path.open("wb") as file:
             size, name = int(response.headers.get("Content-Length", 0)), url.rpartition("/")[2]
-            with tqdm(
-                total=size, desc=name, unit="B", unit_scale=True, disable=not progress
-            ) as bar:
+            with progress_bar(name, size, in_bytes=True, shown=progress) as bar:
                 while file.tell() < _MAX_BYTES and (chunk := response.read(CHUNK_BYTES)):
                     bar.update(file.write(chunk))
     except (OSError, ValueError, http.client.HTTPException) as error:

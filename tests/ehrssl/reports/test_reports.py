@@ -99,6 +99,7 @@ def test_formulas_stay_text_in_csv_and_numbers_stay_numbers():
         ([1, 1, 30, 80], [1, 1, 30]),
         ([7, 8, 80], [7, 8]),
         ([4], [4]),
+        ([4, 0], [4, 0]),
     ],
 )
 def test_no_small_count_can_be_had_by_subtraction(counts, hidden):

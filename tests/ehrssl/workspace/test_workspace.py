@@ -175,3 +175,19 @@ def test_the_workflow_never_holds_the_expanded_matrix(project):
     finally:
         tracemalloc.stop()
     assert peak < 8 * len(table) * len(workspace.design.terms)
+
+
+def test_an_extract_that_calls_itself_synthetic_is_labelled_so(project):
+    tables = {
+        "cdm_source": "cdm_source_name\nSynthea synthetic health database",
+        "person": "person_id,gender_concept_id,year_of_birth\n1,8507,1950",
+        "visit_occurrence": "visit_occurrence_id,person_id,visit_concept_id,visit_start_date,"
+        "visit_end_date\n1,1,9201,2020-01-01,2020-01-05",
+        "measurement": "person_id,measurement_concept_id,measurement_date,value_as_number\n"
+        "1,3024561,2020-01-02,3.5",
+    }
+    Path("cdm").mkdir()
+    for name, text in tables.items():
+        Path(f"cdm/{name}.csv").write_text(text + "\n")
+    chart = ehrssl.CohortReport(ehrssl.open_study("cdm")).flow_chart()
+    assert repr(chart).startswith("Synthetic data. ")

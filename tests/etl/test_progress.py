@@ -1,11 +1,11 @@
 import re
 
-from ehrssl._support import console
+from etl._model import progress
 
 
 def test_without_a_terminal_progress_is_plain_lines(capsys, monkeypatch):
-    monkeypatch.setattr(console, "_LOG_INTERVAL_SECONDS", 0)
-    with console.progress_bar("Replicates", total=3, done=1) as bar:
+    monkeypatch.setattr(progress, "_LOG_INTERVAL_SECONDS", 0)
+    with progress.progress_bar("Replicates", total=3, done=1) as bar:
         bar.update()
         bar.update()
     lines = capsys.readouterr().err.removesuffix("\n").split("\n")
@@ -14,6 +14,6 @@ def test_without_a_terminal_progress_is_plain_lines(capsys, monkeypatch):
 
 
 def test_quick_work_writes_no_progress_to_a_log(capsys):
-    with console.progress_bar("Replicates", total=3, done=0) as bar:
+    with progress.progress_bar("Replicates", total=3, done=0) as bar:
         bar.update()
     assert capsys.readouterr().err == ""
