@@ -16,7 +16,7 @@ from benchmarks.resumable import stored
 from benchmarks.review import draws
 from benchmarks.review.populations import load
 
-_DRAWS = {"coverage": 100, "lengths": 30, "planning": 25, "bacteraemia": 10}
+_DRAWS = {"coverage": 100, "accuracy": 1000, "lengths": 30, "planning": 25, "bacteraemia": 10}
 _DESIGNS = {
     "wilms": ("at_random", "stratified", "planned"),
     "stroke": ("at_random", "whole_hospitals", "planned"),
@@ -31,8 +31,10 @@ def cells(part: str, data: Path) -> Iterator[tuple[str, Callable[[int], dict[str
         return
     for name, designs in _DESIGNS.items():
         population = load(name, data)
-        if part == "coverage":
-            yield from ((f"{name}-{d}", partial(draws.coverage, population, d)) for d in designs)
+        if part in ("coverage", "accuracy"):
+            # A plan takes too long for so many draws.
+            for design in (d for d in designs if (part, d) != ("accuracy", "planned")):
+                yield f"{name}-{design}", partial(getattr(draws, part), population, design)
         else:
             yield name, partial(getattr(draws, part), population)
 
@@ -41,6 +43,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.review", description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--part", action="append", choices=_DRAWS, help="default: all")
+    parser.add_argument("--case", action="append", help="such as wilms-stratified; default: all")
     parser.add_argument("--draws", type=int, help=f"default: {_DRAWS}")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--results", type=Path, default=Path("data/bench/review"))
@@ -53,6 +56,7 @@ def main() -> None:
                 **stored(options.results / part / f"{name}-{seed}.json", partial(draw, seed)),
             }
             for name, draw in cells(part, options.data)
+            if name in (options.case or [name])
             for seed in seeds
         )
         table = records.groupby("case", sort=False).mean()

@@ -49,7 +49,6 @@ def coverage(population: Population, design: str, seed: int) -> dict[str, float]
     h = sparse.fit(scale(cohort.X), y, surrogates=cohort.surrogates, **common).h_predictions_
     regression = ssl.SemiSupervisedLogisticRegression(h="precomputed")
     variables = ssl.associate_variables(cohort.X, y, h_predictions=h, family="binomial", **common)
-    accuracy = ssl.measure_accuracy(cohort.surrogates[:, 0], y, **common)
     return {
         "prevalence": _covered(_prevalence(cohort, y, h, **drawn), logit(population.y.mean())),
         "odds_ratios": _covered(
@@ -57,8 +56,16 @@ def coverage(population: Population, design: str, seed: int) -> dict[str, float]
         ),
         "variables": _covered(variables.table, exact),
         "terms": _covered(sparse.summary(), exact * scales),
-        "accuracy": _covered(accuracy, accuracy.index.map(population.accuracy)),
     }
+
+
+def accuracy(population: Population, design: str, seed: int) -> dict[str, float]:
+    """Coverage for the main surrogate's AUC and, if it is a flag, its four shares."""
+    rng = np.random.default_rng(seed)
+    cohort = population.resample(rng)
+    y, drawn = getattr(designs, design)(cohort, N_LABELED, rng)
+    found = ssl.measure_accuracy(cohort.surrogates[:, 0], y, groups=cohort.clusters, **drawn)
+    return {"accuracy": _covered(found, found.index.map(population.accuracy))}
 
 
 def lengths(population: Population, seed: int) -> dict[str, float]:

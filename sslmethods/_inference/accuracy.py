@@ -8,7 +8,7 @@ import pandas as pd
 from sslmethods._core.clusters import clusters_of
 from sslmethods._core.labels import Labels, check_labels, check_outcome
 from sslmethods._core.typing import Floats, Mask
-from sslmethods._inference.variance import margin, within_strata
+from sslmethods._inference.variance import cluster_degrees_of_freedom, margin, within_strata
 from sslmethods._nuisance.sampling import with_design
 
 
@@ -89,17 +89,22 @@ def _share(
         return dict.fromkeys(("estimate", "std_error", "ci_low", "ci_high"), np.nan) | {
             "n_labeled": 0
         }
-    contributions, plain_sizes = np.zeros(len(values)), []
+    (contributions, row_shares), plain_sizes = np.zeros((2, len(values))), []
     for rows, count in zip(classes, counts, strict=True):
         shares = labels.label_weights[rows] / labels.label_weights[rows].sum()
         estimate = float(np.clip(shares @ values[rows], 0, 1))
         unshrunk = (values[rows] - estimate) / np.sqrt(np.maximum(1 - shares, 1 / (count + 1)))
-        contributions[rows] = shares * unshrunk
+        contributions[rows], row_shares[rows] = shares * unshrunk, shares
         plain_sizes.append(1 / (shares @ shares))
     parts, freedom = within_strata(contributions[:, None], labels, is_centred=True), np.inf
     if clusters := clusters_of(labels.groups):
-        freedom = clusters.count_with(labels.labeled) - 1
-        parts = clusters.sum(parts) * np.sqrt(1 + 1 / freedom)
+        # A large cluster pulls the estimate towards itself, and counts for much of the variance.
+        own = np.zeros((len(parts), 2))
+        own[labels.labeled] = np.column_stack([row_shares / len(classes), row_shares**2])
+        leverage, expected = np.hsplit(clusters.sum(own), 2)
+        parts = clusters.sum(parts) / np.sqrt(1 - leverage.clip(max=0.9))
+        most = clusters.count_with(labels.labeled) - 1
+        freedom = float(cluster_degrees_of_freedom(expected, parts, most)[0])
     variance, spread = float((parts**2).sum()), estimate * (1 - estimate)
     size = spread / variance if min(spread, variance) > 1e-12 else min(plain_sizes)
     reach = float(margin(np.ones(1), np.array([freedom]), level)[0]) ** 2 / size
