@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ehrssl._workspace.simulation import open_simulation
     from ehrssl._workspace.study import open_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CohortReport",

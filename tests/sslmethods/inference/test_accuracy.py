@@ -50,6 +50,7 @@ def test_with_equal_clusters_the_error_is_that_of_their_means():
     rng = np.random.default_rng(0)
     flags = rng.random((12, 50)) < rng.uniform(0.3, 0.9, (12, 1))
     truth, groups = np.tile(np.arange(50) < 40, 12), np.repeat(np.arange(12), 50)
-    row = measure_accuracy(flags.ravel(), truth, groups=groups).loc["sensitivity"]
+    with pytest.warns(UserWarning, match="12 clusters"):
+        row = measure_accuracy(flags.ravel(), truth, groups=groups).loc["sensitivity"]
     means = flags[:, :40].mean(axis=1)
     assert row["std_error"] == pytest.approx(means.std(ddof=1) / np.sqrt(12), rel=2e-3)
