@@ -41,15 +41,17 @@ def estimate(
         )
     unweighted = Weighting("none", clusters=weights.clusters)
 
-    def described(semi_supervised: bool, given: Weighting) -> tuple[dict[str, Any], dict[str, Any]]:
+    def fitted(semi_supervised: bool, given: Weighting) -> dict[str, Any]:
         chosen = {n: e for n, e in estimators.items() if e.uses_unlabeled == semi_supervised}
-        fits = fit_terms(arrays, chosen, seed, given.arguments())
-        population = "all" if semi_supervised or given.kind != "none" else "labeled"
-        return fits, {name: describe_fit(fit, level, population) for name, fit in fits.items()}
+        return fit_terms(arrays, chosen, seed, given.arguments())
+
+    def described(fits: Mapping[str, Any], population: str) -> dict[str, Any]:
+        return {name: describe_fit(fit, level, population) for name, fit in fits.items()}
 
     def from_labeled() -> tuple[dict[str, Any], Any, dict[str, Any]]:
         given = weights if weighting == "inverse_propensity" else unweighted
-        fits, descriptions = described(False, given)
+        fits = fitted(False, given)
+        descriptions = described(fits, "labeled" if given.kind == "none" else "all")
         shares = stability(
             arrays.design, fits["lasso"].alpha_, given.chances, stability_draws, seed
         )
@@ -66,7 +68,11 @@ def estimate(
         beside = pool.submit(from_labeled)
         if threads == 1:
             beside.result()
-        fits, descriptions = described(True, weights)
+        fits = fitted(True, weights)
+        # A fit with a stack of its own shares its intervals with no other.
+        apart = {n: fit for n, fit in fits.items() if threads > 1 and hasattr(fit, "h_weights_")}
+        later = pool.submit(described, apart, "all")
+        descriptions = described({n: fits[n] for n in fits if n not in apart}, "all")
         h = _predict_outcome(arrays, fits, seed, weights)
         mean = outcome_mean(y, h, weights, is_binary, level)
         everyone = _associate(arrays, variables, level, weights, h) if np.isnan(y).any() else None
@@ -76,6 +82,7 @@ def estimate(
             else _predictions(h, y, weights.chances, level, seed)
         )
         supervised, shares, own = beside.result()
+        descriptions |= later.result()
     return {
         "fits": {name: (descriptions | supervised)[name] for name in estimators},
         "weighting": weights.stored(),

@@ -8,7 +8,9 @@ import re
 import sys
 import threading
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from types import MappingProxyType
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 OnRead = Callable[[int], object]
 # From this size on disk, the item filter saves more than the second that it takes to load.
 ITEM_FILTER_BYTES = 100_000_000
+_BUFFER_BYTES, _BATCHES_AHEAD = 8 * CHUNK_BYTES, 12
 
 
 class WantedItems(NamedTuple):
@@ -160,7 +163,7 @@ class StreamedTable(Table):
                 f"delim = {quoted(delimiter)}, quote = '{self.quote}', escape = '{self.quote}', "
                 f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
                 f"parallel = {not database.careful}, "
-                f"buffer_size = {8 * CHUNK_BYTES}, columns = {{{columns}}})"
+                f"buffer_size = {_BUFFER_BYTES}, columns = {{{columns}}})"
             )
 
 
@@ -180,6 +183,26 @@ def numbered(database: Scanner, relation: str) -> str:
     return f"(SELECT {', '.join(values)} FROM {relation} AS file({', '.join(names)}))"
 
 
+def _read_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Prepare chunks while DuckDB parses: it empties the pipe only when it needs a whole buffer."""
+
+    def take() -> list[bytes]:
+        batch, size = [], 0
+        while size < _BUFFER_BYTES // 4 and (chunk := next(chunks, None)) is not None:
+            batch.append(chunk)
+            size += len(chunk)
+        return batch
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        ahead = deque(pool.submit(take) for _ in range(_BATCHES_AHEAD))
+        while batch := ahead.popleft().result():
+            ahead.append(pool.submit(take))
+            yield from batch
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 @contextmanager
 def _as_readable_path(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
     """Give a path from which the chunks can be read: a pipe, or a file where there are none."""
@@ -195,7 +218,7 @@ def _as_readable_path(chunks: Iterator[bytes], scratch: Path) -> Iterator[str]:
     def feed() -> None:
         try:
             with os.fdopen(write_end, "wb") as pipe:
-                pipe.writelines(chunks)
+                pipe.writelines(_read_ahead(chunks))
         except BrokenPipeError:
             pass  # The query had all it needed.
         except Exception as error:

@@ -51,7 +51,10 @@ def progress_bar(
 class _Lines(io.TextIOBase):
     """Turns each redrawing of a bar into a line of its own."""
 
+    _last = ""
+
     def write(self, text: str) -> int:
-        if text.strip():
-            print(text.strip(), file=sys.stderr, flush=True)
+        if text.strip() not in ("", self._last):
+            self._last = text.strip()
+            print(self._last, file=sys.stderr, flush=True)
         return len(text)

@@ -1,7 +1,6 @@
 """Confidence intervals and p-values for a fitted estimator."""
 
 import copy
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -61,9 +60,13 @@ class _Inference:
     def is_of(self, sample: Sample) -> bool:
         return self._inputs[0].equals(sample)
 
-    @cached_property
+    @property
     def debiased(self) -> Debiased:
-        return debias(*self._inputs, tune=self._tunes, format_version=self._format_version)
+        # In Python 3.11, cached_property's lock would let only one fit debias at a time.
+        if "debiased" not in (stored := vars(self)):
+            found = debias(*self._inputs, tune=self._tunes, format_version=self._format_version)
+            stored["debiased"] = found
+        return stored["debiased"]
 
 
 def summary_table(
