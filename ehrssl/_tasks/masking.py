@@ -148,8 +148,8 @@ def fit_replicate(
         fits = fit_estimators(chosen, X[:rows], y[:rows], h_features=h_features, seed=seed, **given)
         return {name: _linear_fit(fits[name], X, chosen[name]) for name in chosen}
 
-    supervised = fit(n, semi_supervised=False)
     with sslmethods.reuse_fits():
+        supervised = fit(n, semi_supervised=False)
         return {
             (name, size): result
             for size in unlabeled_sizes

@@ -69,7 +69,8 @@ def estimation_errors(
         "elastic_net": ssl.SupervisedElasticNet(),
         "refitted_lasso": ssl.RefittedLasso(),
     }
-    baselines = {method: labeled.errors(labeled.fit(fit)) for method, fit in supervised.items()}
+    with ssl.reuse_fits():
+        baselines = {method: labeled.errors(labeled.fit(fit)) for method, fit in supervised.items()}
     records = []
     for n_unlabeled in (round(ratio * n) for ratio in ratios):
         draw = _Draw(model, n, p, n_unlabeled, seed)
@@ -81,6 +82,7 @@ def estimation_errors(
     return records
 
 
+@ssl.reuse_fits()
 def split_errors(model: int, n: int, p: int, n_unlabeled: int, seed: int) -> list[Record]:
     """Return the errors of SSL1 and SSL2 with equal and with unequal cross-fitting folds."""
     draw = _Draw(model, n, p, n_unlabeled, seed)
@@ -91,6 +93,7 @@ def split_errors(model: int, n: int, p: int, n_unlabeled: int, seed: int) -> lis
     ]
 
 
+@ssl.reuse_fits()
 def interval_coverage(model: int, n: int, p: int, n_unlabeled: int, seed: int) -> list[Record]:
     """Return the coverage and mean length of 95% intervals, on and off the true support."""
     draw = _Draw(model, n, p, n_unlabeled, seed)
@@ -119,6 +122,7 @@ def _with_each_h(draw: _Draw, split_ratio: float | None = None) -> dict[str, Any
     }
 
 
+@ssl.reuse_fits()
 def _semi_supervised(draw: _Draw) -> dict[str, Any]:
     fits = _with_each_h(draw)
     first, second = FrozenEstimator(fits["ssl1"]), FrozenEstimator(fits["ssl2"])

@@ -16,9 +16,9 @@ _MADE: ContextVar[dict[str, Any] | None] = ContextVar("made", default=None)
 def reuse_fits() -> Iterator[None]:
     """Within this context, estimators share the parts that see the labelled rows alone.
 
-    These are the supervised yardstick, and an h from another library. Sharing needs the same
-    labelled rows, settings and seed, so no result changes beyond rounding. It saves time when only
-    the unlabelled rows differ between fits, and holds those parts until the context ends.
+    These are the supervised lasso's cross-validation, and an h from another library. Sharing needs
+    the same labelled rows, settings and seed, so no result changes beyond rounding. It saves time
+    when several fits have the same labels, and holds those parts until the context ends.
 
     Examples
     --------

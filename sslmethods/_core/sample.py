@@ -20,6 +20,7 @@ from sslmethods._core.features import (
     standard_deviations,
 )
 from sslmethods._core.labels import MIN_LABELED, Labels, check_classes, check_events, check_outcome
+from sslmethods._core.reuse import reused
 from sslmethods._core.surrogates import encode_surrogates
 from sslmethods._core.typing import Floats, Indices, Mask
 
@@ -64,7 +65,7 @@ class Sample(Labels):
         is_linear = self.X.factors[:, 1] < 0
         if not (len(is_linear) and is_linear.all()):
             return np.flatnonzero(is_linear)
-        return np.flatnonzero(~is_product(self.X))
+        return np.flatnonzero(~reused(is_product, self.X))
 
     @property
     def base_columns(self) -> Indices:

@@ -7,7 +7,6 @@ from functools import cache, partial
 import numpy as np
 
 from sslmethods._core.features import divide_columns, multiply
-from sslmethods._core.reuse import reused
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import pseudo_outcome
 from sslmethods._core.typing import Floats, Indices
@@ -44,7 +43,7 @@ class Candidate:
 def supervised_candidates(sample: Sample, folds: Indices, seed: int) -> Iterator[Candidate]:
     """Yield `SupervisedLasso`'s own fit first, then its pruned refits."""
     labeled, n_folds = sample.labeled_only(), int(folds.max()) + 1
-    problems, result = reused(search_supervised, labeled, n_folds, seed)
+    problems, result = search_supervised(labeled, n_folds, seed)
 
     def predict(coefs: list[Floats]) -> Floats:
         predictions = np.empty(len(folds))

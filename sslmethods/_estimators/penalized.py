@@ -12,7 +12,7 @@ from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._solvers.dantzig import DantzigPath
 from sslmethods._solvers.gram import FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, exact_lasso
-from sslmethods._solvers.penalty_search import SolutionPath, default_alphas, search
+from sslmethods._solvers.penalty_search import Search, SolutionPath, default_alphas, search
 
 
 class PenalizedModel(SparseLinearModel):
@@ -30,25 +30,31 @@ class PenalizedModel(SparseLinearModel):
         self, sample: Sample, target: Floats, seed: int, weights: Floats | None = None
     ) -> None:
         sample, units = sample.as_penalized()
-        folds = validation_folds(sample, self.cv, seed) if self.alpha is None else None
-        targets, validation = (target, target)
-        if folds is not None:
-            targets, validation = self._validation_targets(sample, target, folds, seed)
-        gram = FoldedGram(sample.X, folds, weights, float32=self._float32_search)
-        *fold_problems, whole = gram.fold_problems(targets)
         self._validation = None
         if self.alpha is not None:
+            gram = FoldedGram(sample.X, weights=weights, float32=self._float32_search)
+            whole = gram.problem(target)
             self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
         else:
-            alphas = (
-                default_alphas(whole, target) if self.alphas is None else check_alphas(self.alphas)
-            )
-            paths = [self._path(problem) for problem in fold_problems]
-            result = search(paths, validation, alphas, stop_early=self.alphas is None)
-            self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
-            self._validation = folds, sparse.csr_array(np.array(result.coefs[result.best]) / units)
+            (*_, whole), result = self._search(sample, target, seed, weights)
+            self.alpha_ = result.alpha
+            self.alphas_, self.cv_errors_ = result.alphas.copy(), result.errors.copy()
+            coefs = sparse.csr_array(np.array(result.coefs[result.best]) / units)
+            self._validation = validation_folds(sample, self.cv, seed), coefs
         self._finish(whole, target)
         self.coef_ = self.coef_ / units
+
+    def _search(
+        self, sample: Sample, target: Floats, seed: int, weights: Floats | None
+    ) -> tuple[list[GramProblem], Search]:
+        """Cross-validate the penalty. The last problem is that of all rows."""
+        folds = validation_folds(sample, self.cv, seed)
+        targets, validation = self._validation_targets(sample, target, folds, seed)
+        gram = FoldedGram(sample.X, folds, weights, float32=self._float32_search)
+        *of_folds, whole = problems = gram.fold_problems(targets)
+        alphas = default_alphas(whole, target) if self.alphas is None else check_alphas(self.alphas)
+        paths = [self._path(problem) for problem in of_folds]
+        return problems, search(paths, validation, alphas, stop_early=self.alphas is None)
 
     def _validation_targets(
         self, sample: Sample, target: Floats, folds: Indices, seed: int

@@ -5,21 +5,22 @@ from typing import Any
 import numpy as np
 
 from sslmethods._core.sample import Sample
-from sslmethods._core.typing import Seed
+from sslmethods._core.typing import Floats, Seed
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._estimators.penalized import DantzigModel, PenalizedModel
 from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._solvers.gram import GramProblem
 from sslmethods._solvers.lasso import MAX_ITER, TOL, LassoPath, exact_lasso
 from sslmethods._solvers.penalty_search import (
+    Search,
     default_alphas,
     held_out_predictions,
     search,
     search_supervised,
-    validation_gram,
 )
 from sslmethods._solvers.pruning import prune, prune_folds, thresholds
 
-_L1_RATIOS = (1.0, 0.8, 0.5, 0.25, 0.1)
+_L1_RATIOS = (0.8, 0.5, 0.25, 0.1)  # and 1, which is the lasso
 
 
 class SupervisedLasso(IntervalsMixin, PenalizedModel):
@@ -91,6 +92,13 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
         labeled = sample.labeled_only()
         self._regress(labeled, labeled.y, seed, labeled.row_weights)
         self._keep_for_intervals(labeled, None)
+
+    def _search(
+        self, sample: Sample, target: Floats, seed: int, weights: Floats | None
+    ) -> tuple[list[GramProblem], Search]:
+        if self.alphas is None and self.max_iter == MAX_ITER:
+            return search_supervised(sample, self.cv, seed)
+        return super()._search(sample, target, seed, weights)
 
 
 class DantzigSelector(DantzigModel):
@@ -198,18 +206,19 @@ class SupervisedElasticNet(SparseLinearModel):
 
     def _fit(self, sample: Sample, seed: int) -> None:
         labeled, units = sample.labeled_only().as_penalized()
-        unit = float(labeled.y.std()) or 1.0
-        y = labeled.y / unit
-        *fold_problems, whole = validation_gram(labeled, self.cv, seed).fold_problems(y)
-        alphas, fits = default_alphas(whole, y), []
+        y, unit = labeled.y, float(labeled.y.std()) or 1.0
+        (*of_folds, whole), lasso = search_supervised(labeled, self.cv, seed)
+        alphas, searches = default_alphas(whole, y), {1.0: lasso}
         for ratio in _L1_RATIOS:
-            paths = [LassoPath(problem, ridge_per_alpha=1 / ratio - 1) for problem in fold_problems]
-            result = search(paths, y, alphas, stop_early=True)
-            fits.append((result.errors.min(), ratio, result.alpha))
-        _, self.l1_ratio_, alpha = min(fits, key=lambda fit: fit[0])
-        fit = exact_lasso(whole, y, alpha, ridge=alpha * (1 / self.l1_ratio_ - 1))
-        self.coef_, self.intercept_ = fit.coef * unit / units, fit.intercept * unit
-        self.alpha_ = alpha * unit
+            ridge = (1 / ratio - 1) / unit
+            paths = [LassoPath(problem, ridge_per_alpha=ridge) for problem in of_folds]
+            searches[ratio] = search(paths, y, alphas, stop_early=True)
+        self.l1_ratio_ = min(searches, key=lambda ratio: searches[ratio].errors.min())
+        self.alpha_ = searches[self.l1_ratio_].alpha
+        fit = exact_lasso(
+            whole, y, self.alpha_, ridge=self.alpha_ * (1 / self.l1_ratio_ - 1) / unit
+        )
+        self.coef_, self.intercept_ = fit.coef / units, fit.intercept
 
 
 class RefittedLasso(SparseLinearModel):

@@ -10,6 +10,7 @@ from sslmethods._core.typing import Floats
 
 _MAX_COLUMNS = 300
 _ROWS_FOR_CUTS = 5000
+_BLOCK_CELLS = 2**17
 _CUTS = (0.1, 0.3, 0.7, 0.9)
 # Bounds on the chance of such an imbalance. Doubt costs a little precision, so it comes early.
 _DOUBTFUL, _PLAINLY_FALSE = 1e-2, 1e-5
@@ -46,32 +47,34 @@ def imbalance_bound(sample: Sample) -> float:
     spread = chance * (1 - chance)
     if not spread.any():
         return 1.0
-    columns = [*sample.X.base.T[:_MAX_COLUMNS]]
+    columns = [sample.X.base[:, :_MAX_COLUMNS]]
     if sample.surrogates is not None:
-        columns += [*sample.surrogates.T]
-    clusters = clusters_of(sample.groups)
+        columns.append(sample.surrogates)
+    size, clusters = _BLOCK_CELLS // len(labeled) + 1, clusters_of(sample.groups)
+    blocks = (X[:, j : j + size] for X in columns for j in range(0, X.shape[1], size))
     bounds = [
-        _tail_bound(contrast, labeled - chance, spread, clusters)
-        for rank in map(_coarse_rank, columns)
-        for contrast in (rank, np.abs(rank))
+        bound
+        for ranks in map(_coarse_ranks, blocks)
+        for contrasts in (ranks, np.abs(ranks))
+        for bound in _tail_bounds(contrasts, labeled - chance, spread, clusters)
     ]
-    return min(1.0, len(bounds) * min(bounds)) if bounds else 1.0
+    return min(1.0, len(bounds) * float(min(bounds))) if bounds else 1.0
 
 
-def _coarse_rank(values: Floats) -> Floats:
-    """From -2 in the lowest tenth to 2 in the highest."""
-    cuts = np.quantile(values[:: len(values) // _ROWS_FOR_CUTS + 1], _CUTS)
-    places = np.searchsorted(cuts, values, "left") + np.searchsorted(cuts, values, "right")
+def _coarse_ranks(X: Floats) -> Floats:
+    """From -2 in a column's lowest tenth to 2 in its highest."""
+    cuts = np.quantile(X[:: len(X) // _ROWS_FOR_CUTS + 1], _CUTS, axis=0)
+    places = sum((cut < X).astype(np.int8) + (cut <= X) for cut in cuts)
     return (places - len(_CUTS)) / 2
 
 
-def _tail_bound(
-    contrast: Floats, surprises: Floats, variances: Floats, clusters: Clusters | None
-) -> float:
+def _tail_bounds(
+    contrasts: Floats, surprises: Floats, variances: Floats, clusters: Clusters | None
+) -> Floats:
     """Bernstein's inequality, which unlike the normal tail also holds for a rare indicator."""
-    contrast = contrast - np.average(contrast, weights=variances)
-    excess = abs(surprises @ contrast)
-    scale = variances @ contrast**2 + np.abs(contrast).max() * excess / 3
+    contrasts = contrasts - variances @ contrasts / variances.sum()
+    excess = np.abs(surprises @ contrasts)
+    scale = variances @ contrasts**2 + np.abs(contrasts).max(axis=0) * excess / 3
     if clusters:  # Whole clusters may have been drawn.
-        scale = max(scale, np.sum(clusters.sum(surprises * contrast) ** 2))
-    return float(2 * np.exp(-(excess**2) / (2 * scale))) if scale > 1e-9 else 1.0
+        scale = np.maximum(scale, (clusters.sum(surprises[:, None] * contrasts) ** 2).sum(axis=0))
+    return np.where(scale > 1e-9, 2 * np.exp(-(excess**2) / (2 * np.maximum(scale, 1e-9))), 1.0)

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats
@@ -49,10 +49,15 @@ class KernelRidge:
         self._width = _WIDTHS[kernel] * float(distances.mean()) or 1.0
         # A landmark that the others explain to this tolerance would add only rounding error.
         factor, order, rank, _ = lapack.dpstrf(np.exp(-distances / self._width), tol=1e-4)
-        self._landmarks = self._landmarks[order[:rank] - 1]
-        whitening, _ = lapack.dtrtri(np.triu(factor[:rank, :rank]))
-        coef, self._intercept = fit_ridge(self._kernel(X) @ whitening, y, 1e-3)
-        self._dual = whitening @ coef
+        factor, chosen = np.triu(factor[:rank]), chosen[order - 1]
+        self._landmarks, root = X[chosen[:rank]], factor[:, :rank]
+        # The factor holds the whitened features of the rows that it was made from.
+        features, others = np.empty((len(X), rank)), np.setdiff1d(np.arange(len(X)), chosen)
+        features[chosen] = factor.T
+        if len(others):
+            features[others] = solve_triangular(root, self._kernel(X[others]).T, trans="T").T
+        coef, self._intercept = fit_ridge(features, y, 1e-3)
+        self._dual = solve_triangular(root, coef)
 
     def predict(self, X: Floats) -> Floats:
         blocks = (X[start : start + _BLOCK_ROWS] for start in range(0, len(X), _BLOCK_ROWS))

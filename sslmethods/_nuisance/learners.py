@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Literal, NamedTuple, Protocol
 
@@ -16,6 +16,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 from sslmethods._core.columns import standardizer
 from sslmethods._core.features import ProductFeatures, as_features
+from sslmethods._core.reuse import reused
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._nuisance.additive import fit_curves
 from sslmethods._nuisance.kernel_ridge import KernelRidge, fit_ridge
@@ -51,7 +52,11 @@ class TrainingSet:
 
     @cached_property
     def sparse_linear(self) -> SparseLinear:
-        return SparseLinear(self)
+        return reused(SparseLinear, self.X.raw, self.y, self.folds)
+
+    @property
+    def least_squares(self) -> LeastSquares:
+        return reused(LeastSquares, self.X.raw, self.y)
 
     @cached_property
     def robust_net(self) -> RobustNet:
@@ -66,24 +71,28 @@ class Mean:
         return np.full(len(X.raw), self._mean)
 
 
-class LeastSquares:
-    """The plain linear fit, with as much ridge penalty as helps: from none to the mean alone."""
+class _Linear:
+    """A fit to the standardised raw columns, which no unlabelled row changes."""
 
-    def __init__(self, data: TrainingSet) -> None:
-        mean, inverse_sd = standardizer(data.X.raw)
-        coef, intercept = self._solve((data.X.raw - mean) * inverse_sd, data)
+    def __init__(self, X: Floats, solve: Callable[[Floats], tuple[Floats, float]]) -> None:
+        mean, inverse_sd = standardizer(X)
+        coef, intercept = solve((X - mean) * inverse_sd)
         self._mean, self._coef, self._intercept = mean, coef * inverse_sd, intercept
 
     def predict(self, X: Columns) -> Floats:
         return (X.raw - self._mean) @ self._coef + self._intercept
 
-    def _solve(self, X: Floats, data: TrainingSet) -> tuple[Floats, float]:
-        return fit_ridge(X, data.y, 1e-7)
+
+class LeastSquares(_Linear):
+    """The plain linear fit, with as much ridge penalty as helps: from none to the mean alone."""
+
+    def __init__(self, X: Floats, y: Floats) -> None:
+        super().__init__(X, partial(fit_ridge, y=y, smallest_penalty=1e-7))
 
 
-class SparseLinear(LeastSquares):
-    def _solve(self, X: Floats, data: TrainingSet) -> tuple[Floats, float]:
-        return _elastic_net(X, data)
+class SparseLinear(_Linear):
+    def __init__(self, X: Floats, y: Floats, folds: Indices) -> None:
+        super().__init__(X, partial(_elastic_net, y=y, folds=folds))
 
 
 class RobustNet:
@@ -92,7 +101,8 @@ class RobustNet:
     def __init__(self, data: TrainingSet) -> None:
         both = np.hstack([data.X.clipped, data.X.scores])
         self._is_logistic = data.is_binary
-        coef, self._intercept = (_logistic_net if data.is_binary else _elastic_net)(both, data)
+        net = _logistic_net if data.is_binary else _elastic_net
+        coef, self._intercept = net(both, data.y, data.folds)
         self._coef = coef.reshape(2, -1)
         sizes = np.abs(self._coef).sum(axis=0)
         self.relevance = sizes / (sizes.max(initial=0.0) or 1.0)
@@ -205,7 +215,7 @@ class Member(NamedTuple):
 
 MEMBERS = {
     "mean": Member(Mean, "mean"),
-    "least_squares": Member(LeastSquares, "linear"),
+    "least_squares": Member(attrgetter("least_squares"), "linear"),
     "elastic_net": Member(attrgetter("sparse_linear"), "linear"),
     "robust_net": Member(attrgetter("robust_net"), "smooth", 0.1),
     "laplacian_kernel": Member(LaplacianKernel, "smooth", 0.3),
@@ -216,23 +226,22 @@ MEMBERS = {
 }
 
 
-def _elastic_net(X: Floats, data: TrainingSet) -> tuple[Floats, float]:
+def _elastic_net(X: Floats, y: Floats, folds: Indices) -> tuple[Floats, float]:
     """Equal L1 and L2 penalties on the scale of y's standard deviation, by cross-validation."""
-    y = data.y
     if np.ptp(y) == 0:
         return np.zeros(X.shape[1]), float(y[0])
-    problems = FoldedGram(as_features(X), data.folds).fold_problems(y)
+    problems = FoldedGram(as_features(X), folds).fold_problems(y)
     *paths, whole = (LassoPath(problem, ridge_per_alpha=1 / y.std()) for problem in problems)
     alphas = whole.problem.alpha_max * _NET_GRID
     coef = whole.solve(search(paths, y, alphas, stop_early=True).alpha)
     return coef, whole.problem.intercept(coef)
 
 
-def _logistic_net(X: Floats, data: TrainingSet) -> tuple[Floats, float]:
-    equal = np.ones(len(data.y))
-    folds, whole = (
-        LogisticPaths(as_features(X), data.y, weights, ridge_per_alpha=_LOGISTIC_RIDGE_PER_ALPHA)
-        for weights in (fold_weights(data.folds, equal), equal[None])
+def _logistic_net(X: Floats, y: Floats, folds: Indices) -> tuple[Floats, float]:
+    equal = np.ones(len(y))
+    paths, whole = (
+        LogisticPaths(as_features(X), y, weights, ridge_per_alpha=_LOGISTIC_RIDGE_PER_ALPHA)
+        for weights in (fold_weights(folds, equal), equal[None])
     )
-    whole.solve(search_logistic(folds, data.folds, data.y, equal, step=_NET_STEP**1.5).alpha)
+    whole.solve(search_logistic(paths, folds, y, equal, step=_NET_STEP**1.5).alpha)
     return whole.coefs[0], float(whole.intercepts[0])

@@ -1,6 +1,5 @@
 """A cross-fitted stack of learners for the conditional mean."""
 
-from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -111,8 +110,12 @@ class Stack:
     ) -> None:
         self._fits = fits = _CrossFit(X, labels, folds, seed, n_jobs)
         self._n_jobs, self.weights = n_jobs, fits.named_weights()
-        self._by_learner = np.array(
-            map_in_threads(partial(fits.predict, columns=fits.columns), fits.learners, n_jobs)
+        used = np.flatnonzero(fits.weights.any(axis=0) | (_KINDS == "mean"))
+        self._by_learner = np.zeros((*fits.weights.shape, len(X)))
+        self._by_learner[:, used] = map_in_threads(
+            lambda learners: fits.predict([learners[i] for i in used], fits.columns),
+            fits.learners,
+            n_jobs,
         )
         self.without_fold: Floats = np.einsum("kl,klm->km", fits.weights, self._by_learner)
         self.predictions: Floats = self.without_fold.mean(axis=0)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sslmethods._core.features import ProductFeatures, expand, multiply
-from sslmethods._core.jit import compiled
+from sslmethods._core.features import ProductFeatures, expand, multiply, select_columns
 from sslmethods._core.typing import Floats, Indices
+from sslmethods._solvers.gram_kernel import mirror, swap_columns, to_covariances
 
 ALL_ROWS = -1
 """The fold that holds out nothing."""
@@ -19,14 +19,17 @@ _BLOCK_CELLS = 2**23
 _MAX_HELD_BYTES = 2**29
 _BATCH = 48
 _STREAMED_BATCH = 192
+# With fewer rows, an entry is computed anew as fast as it is copied.
+_FEWEST_ROWS_TO_MIRROR = 1500
 
 
 class FoldedGram:
     """The centred Gram matrix of each fold's training rows, and of all rows.
 
     A sparse fit reads few columns, so they are computed on demand. One pass over X gives a batch
-    of them for every fold, as a training set is all folds but one. The expanded X is kept while
-    it is small and is otherwise rebuilt block by block.
+    of them for every fold, as a training set is all folds but one; with many rows, the entries that
+    earlier columns hold are mirrored. The expanded X is kept while it is small and is otherwise
+    rebuilt block by block.
 
     With ``float32`` the sums are in single precision, which is twice as fast and good to about six
     digits: enough to compare penalties, but never the source of a final fit.
@@ -63,6 +66,8 @@ class FoldedGram:
         self._mass = self._by_training_set(
             np.array([self.weights[rows].sum() for rows in self.fold_rows])
         )
+        # The order of the blocks' columns. For mirroring, the computed ones lead, by slot.
+        self._order, self._mirrors = np.arange(p), n_rows >= _FEWEST_ROWS_TO_MIRROR
         spread = probe[-1] - probe[0]
         self.float32 = float32 and bool(((spread == 0) | (spread > 1e-9)).all())
         with np.errstate(over="ignore", invalid="ignore"):
@@ -97,7 +102,7 @@ class FoldedGram:
         moments = np.zeros((len(self.fold_rows), 2, len(targets)))
         for fold, rows, block in self._blocks():
             values, weights = scaled[:, rows], self.weights[rows]
-            cross[fold] += (values * np.sqrt(weights)).astype(self._dtype) @ block
+            cross[fold][:, self._order] += (values * np.sqrt(weights)).astype(self._dtype) @ block
             moments[fold] += [values @ weights, values**2 @ weights]
         cross, moments = self._by_training_set(cross), self._by_training_set(moments)
         problems = []
@@ -118,7 +123,9 @@ class FoldedGram:
     def fetch_by_priority(self) -> None:
         """Compute the missing columns of highest priority: a few cost one pass over X."""
         missing = np.flatnonzero(self.slot < 0)
-        batch = max(_STREAMED_BATCH if self._held is None else _BATCH, self._n_computed // 12)
+        # Mirroring reads all earlier columns, so it takes fewer and larger batches.
+        growth = self._n_computed // (5 if self._mirrors else 12)
+        batch = max(_STREAMED_BATCH if self._held is None else _BATCH, growth)
         self.fetch(missing[np.argsort(-self._priorities[missing], kind="stable")[:batch]])
         np.minimum(self._priorities, 2.0, out=self._priorities)
 
@@ -133,18 +140,53 @@ class FoldedGram:
             grown: Floats = np.empty((self.n_folds + 1, min(p, 2 * stop), p), dtype=self._dtype)
             grown[:, :start] = self.columns[:, :start]
             self.columns = grown
+        if self._mirrors:
+            self._bring_forward(new)
+        first, places = (start, np.arange(len(new))) if self._mirrors else (0, new)
         started = set()
-        for fold, _, block in self._blocks():
-            chosen = block if len(new) == p else block.take(new, axis=1)
+        for fold, _, block in self._blocks(first):
+            is_leading = self._mirrors or len(new) == p
+            chosen = block[:, : len(new)] if is_leading else block.take(new, axis=1)
             if fold in started:
-                self.columns[fold, start:stop] += chosen.T @ block
+                self.columns[fold, start:stop, first:] += chosen.T @ block
             else:
-                np.matmul(chosen.T, block, out=self.columns[fold, start:stop])
+                np.matmul(chosen.T, block, out=self.columns[fold, start:stop, first:])
                 started.add(fold)
-        offsets: Floats = self._offsets.astype(self._dtype)
-        _to_covariances(self.columns, start, new, (1 / self._mass).astype(self._dtype), offsets)
-        self.slot[new] = np.arange(start, stop)
+        offsets: Floats = self._offsets.take(self._order[first:], axis=1).astype(self._dtype)
+        to_covariances(self.columns, start, places, (1 / self._mass).astype(self._dtype), offsets)
+        if self._mirrors and len(new) < p:
+            mirror(self.columns, start, stop, self._order)
+        self.slot[self._order[first + places]] = np.arange(start, stop)
         self._n_computed = stop
+
+    def predict_held_out(self, fold: int, coef: Floats) -> Floats:
+        """Return ``X @ coef`` on the fold's own rows."""
+        used = self.slot[np.flatnonzero(coef)]
+        if self._held is None or not self._mirrors or self._weighted or (used < 0).any():
+            return multiply(self.X, self.fold_rows[fold], coef)
+        width = used.max(initial=-1) + 1
+        leading: Floats = coef[self._order[:width]]
+        # Single precision's range need not hold the coefficients.
+        unit = np.abs(leading).max(initial=0.0) or 1.0
+        leading = (leading / unit).astype(self._dtype)
+        parts = [block[:, :width] @ leading for own, _, block in self._held if own == fold]
+        return unit * np.concatenate(parts, dtype=np.float64) + self._shift @ coef
+
+    def _bring_forward(self, new: Indices) -> None:
+        """Put these columns next in the blocks, so that those still missing are one slice."""
+        start, is_new = self._n_computed, np.zeros(len(self._order), dtype=bool)
+        is_new[new] = True
+        stop, is_new = start + len(new), is_new[self._order]
+        near, far = (
+            start + np.flatnonzero(~is_new[start:stop]),
+            stop + np.flatnonzero(is_new[stop:]),
+        )
+        self._order[near], self._order[far] = self._order[far], self._order[near]
+        if self._held is None:
+            self._order[stop:].sort()  # Neighbouring terms are expanded faster.
+        elif len(near):
+            for _, _, block in self._held:
+                swap_columns(block, near, far)
 
     def _measure_columns(self) -> None:
         self._dtype: Any = np.float32 if self.float32 else np.float64
@@ -163,16 +205,20 @@ class FoldedGram:
         rounding = 1e3 * float(np.finfo(self._dtype).eps) * second_moments
         self.variances *= self.variances > rounding + (1e-13 * self.means) ** 2
 
-    def _blocks(self) -> Iterator[tuple[int, Indices, Floats]]:
-        """Yield fold, row numbers and those rows, shifted and times the root of their weight."""
+    def _blocks(self, first: int = 0) -> Iterator[tuple[int, Indices, Floats]]:
+        """Yield fold, row numbers and those rows, shifted and times the root of their weight.
+
+        The columns are ``_order[first:]``.
+        """
         if self._held is not None:
-            yield from self._held
+            yield from ((fold, rows, block[:, first:]) for fold, rows, block in self._held)
             return
-        size = max(1, _BLOCK_CELLS // max(self.X.shape[1], 1))
+        columns = self._order[first:]
+        X, size = select_columns(self.X, columns), max(1, _BLOCK_CELLS // max(len(columns), 1))
         for fold, fold_rows in enumerate(self.fold_rows):
             for start in range(0, len(fold_rows), size):
                 rows = fold_rows[start : start + size]
-                block = expand(self.X, rows, self._shift, self._dtype)
+                block = expand(X, rows, self._shift[columns], self._dtype)
                 if self._weighted:
                     block *= np.sqrt(self.weights[rows])[:, None]
                 yield fold, rows, block
@@ -206,35 +252,4 @@ class GramProblem:
         return self.gram.columns[self.fold][self.gram.slot[columns]]
 
     def predict_held_out(self, coef: Floats) -> Floats:
-        return multiply(self.gram.X, self.gram.fold_rows[self.fold], coef) + self.intercept(coef)
-
-
-@compiled
-def _to_covariances(
-    columns: Floats, start: int, new: Indices, inverse_mass: Floats, offsets: Floats
-) -> None:
-    """Turn each fold's sums into its training set's covariances, in place.
-
-    The other folds are added up: taking one from the total would lose digits to its outliers.
-    """
-    n_folds, p = columns.shape[0] - 1, columns.shape[2]
-    later = np.zeros((n_folds + 1, p), dtype=columns.dtype)
-    for position in range(len(new)):
-        earlier = columns[n_folds, start + position]
-        for fold in range(n_folds - 1, 0, -1):
-            part, following, out = columns[fold, start + position], later[fold], later[fold - 1]
-            for j in range(p):
-                out[j] = following[j] + part[j]
-        if n_folds:
-            earlier[:] = 0
-        for fold in range(n_folds):
-            part, following, means = columns[fold, start + position], later[fold], offsets[fold]
-            factor, mean = inverse_mass[fold], means[new[position]]
-            for j in range(p):
-                before = earlier[j]
-                earlier[j] = before + part[j]
-                part[j] = (before + following[j]) * factor - mean * means[j]
-        factor, means = inverse_mass[n_folds], offsets[n_folds]
-        mean = means[new[position]]
-        for j in range(p):
-            earlier[j] = earlier[j] * factor - mean * means[j]
+        return self.gram.predict_held_out(self.fold, coef) + self.intercept(coef)

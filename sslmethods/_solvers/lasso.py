@@ -44,6 +44,7 @@ class LassoPath:
         active = np.flatnonzero(self._coef)
         self._gradient = problem.xi - self._coef[active] @ problem.covariance(active)
         self._violation = 0.0
+        self._last_step = 0.0, self._coef.copy(), self._gradient.copy()
 
     def solve(self, alpha: float, tol: float = SEARCH_TOL) -> Floats:
         coef = self.approach(alpha, tol)
@@ -63,6 +64,7 @@ class LassoPath:
         gram, fold = self.problem.gram, self.problem.fold
         tolerance = tol * self.problem.target_sd
         previous, fall = self._gradient.copy(), self._alpha - alpha
+        self._guess_ahead(fall)
         self._alpha, self.n_iter = alpha, 0
         while True:
             sweeps, known, unknown = descend(
@@ -90,6 +92,14 @@ class LassoPath:
             pulls = np.abs(self._gradient)
             gram.prioritize(np.where(pulls > alpha, 3 + pulls / pulls.max(), 0.0))
             gram.fetch_by_priority()
+
+    def _guess_ahead(self, fall: float) -> None:
+        """Go on in the last step's direction, as the path is piecewise linear."""
+        last_fall, coef, gradient = self._last_step
+        self._last_step = fall, self._coef.copy(), self._gradient.copy()
+        if 0 < fall <= last_fall:
+            self._coef += fall / last_fall * (self._coef - coef)
+            self._gradient += fall / last_fall * (self._gradient - gradient)
 
 
 @dataclass(frozen=True)

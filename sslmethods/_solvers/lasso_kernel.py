@@ -45,7 +45,7 @@ def descend(
         if known <= tolerance or sweeps >= max_sweeps:
             return sweeps, known, unknown
 
-        block, state = np.empty((size, size)), np.empty((2, size))
+        block, state = np.empty((size, size), dtype=columns.dtype), np.empty((2, size))
         for a in range(size):
             j = working[a]
             column, row = columns[slot[j]], block[a]

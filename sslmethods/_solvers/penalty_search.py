@@ -6,9 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from sslmethods._core.features import ProductFeatures
 from sslmethods._core.folds import validation_folds
+from sslmethods._core.reuse import reused
 from sslmethods._core.sample import Sample
-from sslmethods._core.typing import Floats
+from sslmethods._core.typing import Floats, Indices
 from sslmethods._solvers.gram import FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, exact_alpha_max
 
@@ -85,11 +87,13 @@ def is_past_minimum(errors: Sequence[float], sizes: Sequence[float]) -> bool:
 
 def search_supervised(labeled: Sample, cv: int, seed: int) -> tuple[list[GramProblem], Search]:
     """Cross-validate as `SupervisedLasso` does; the last problem is that of all labelled rows."""
-    problems = validation_gram(labeled, cv, seed).fold_problems(labeled.y)
-    paths, alphas = [*map(LassoPath, problems[:-1])], default_alphas(problems[-1], labeled.y)
-    return problems, search(paths, labeled.y, alphas, stop_early=True)
-
-
-def validation_gram(labeled: Sample, cv: int, seed: int) -> FoldedGram:
     folds = validation_folds(labeled, cv, seed)
-    return FoldedGram(labeled.X, folds, labeled.row_weights, float32=True)
+    return reused(_search_lasso, labeled.X, labeled.y, folds, labeled.row_weights)
+
+
+def _search_lasso(
+    X: ProductFeatures, y: Floats, folds: Indices, weights: Floats | None
+) -> tuple[list[GramProblem], Search]:
+    problems = FoldedGram(X, folds, weights, float32=True).fold_problems(y)
+    paths, alphas = [*map(LassoPath, problems[:-1])], default_alphas(problems[-1], y)
+    return problems, search(paths, y, alphas, stop_early=True)

@@ -26,6 +26,16 @@ def test_sharing_changes_no_result(model):
     np.testing.assert_allclose(shared, alone, atol=1e-7)
 
 
+def test_the_supervised_estimators_share_their_search_and_change_no_result():
+    data = ssl.make_simulation(2, 60, 0, 80, random_state=0)
+    models = [ssl.SupervisedElasticNet, ssl.SupervisedLasso, ssl.RefittedLasso]
+    alone = [model(random_state=0).fit(data.X, data.y).coef_ for model in models]
+    with ssl.reuse_fits():
+        ssl.SupervisedLasso(random_state=0).fit(data.X, data.y).cv_errors_[:] = 0
+        shared = [model(random_state=0).fit(data.X, data.y).coef_ for model in models]
+    np.testing.assert_allclose(shared, alone, atol=1e-7)
+
+
 def test_h_is_fitted_once_for_the_same_labels_and_only_within_the_context():
     data = ssl.make_simulation(2, 60, 140, 10, random_state=0)
     model, CountedRidge.fits = ssl.SemiSupervisedLasso(h=CountedRidge(), random_state=0), 0

@@ -85,6 +85,37 @@ def test_one_wild_value_leaves_the_folds_that_train_without_it_exact():
     assert_allclose(problem.xi, xi, atol=1e-4)
 
 
+@pytest.mark.parametrize("held_bytes", [0, 2**20])
+@pytest.mark.parametrize("fewest_rows", [0, 10**6])
+def test_gram_columns_fetched_in_any_order_are_each_folds_covariances(
+    monkeypatch, held_bytes, fewest_rows
+):
+    monkeypatch.setattr(gram, "_MAX_HELD_BYTES", held_bytes)
+    monkeypatch.setattr(gram, "_BLOCK_CELLS", 200)
+    monkeypatch.setattr(gram, "_FEWEST_ROWS_TO_MIRROR", fewest_rows)
+    X, y = oracles.make_data(60, 0, 30)
+    rng, folds = np.random.default_rng(0), np.arange(60) % 3
+    folded = gram.FoldedGram(as_features(X), folds)
+    for batch in np.split(rng.permutation(30), [1, 8, 9, 20]):
+        folded.fetch(batch)
+        for problem in folded.fold_problems(y):
+            training = folds != problem.fold
+            sigma, xi = oracles.supervised_moments(X[training], y[training])
+            assert_allclose(problem.covariance(batch), sigma[batch], atol=1e-12)
+            assert_allclose(problem.xi, xi, atol=1e-12)
+        for coef in (np.isin(np.arange(30), batch) * 1.5, rng.normal(size=30), np.zeros(30)):
+            assert_allclose(folded.predict_held_out(1, coef), X[folds == 1] @ coef, atol=1e-12)
+
+
+def test_mirroring_changes_no_cross_validated_fit(monkeypatch):
+    X, y = oracles.make_data(80, 0, 200)
+    plain = ssl.SupervisedLasso(random_state=0).fit(X, y)
+    monkeypatch.setattr(gram, "_FEWEST_ROWS_TO_MIRROR", 0)
+    mirrored = ssl.SupervisedLasso(random_state=0).fit(X, y)
+    assert_allclose(mirrored.cv_errors_, plain.cv_errors_, rtol=1e-3)
+    assert_allclose(mirrored.coef_, plain.coef_, atol=1e-7)
+
+
 def test_constant_and_duplicate_columns():
     X, y = oracles.make_data(40, 40, 6)
     X[:, 3], X[:, 4] = 0.1, X[:, 0]
