@@ -1,10 +1,6 @@
-"""Executing notebooks with papermill, side by side, on the interpreter that is running."""
+"""Executing notebooks with papermill, side by side."""
 
 import logging
-import os
-import site
-import sys
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import count
@@ -13,22 +9,11 @@ from typing import Any
 
 import nbformat
 import papermill
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
 
+from ehrssl._run.kernel_pool import KernelPool
 from ehrssl._support.console import RunError
-from ehrssl._support.paths import PACKAGE
 from etl import InputError
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
-_LONGEST_SOCKET_FOLDER = 85
 _POLL_SECONDS = 0.5
 
 # Their failures reach us as exceptions; logged as well, they would print tracebacks.
@@ -55,38 +40,12 @@ def read_notebook(path: Path, parameters: Mapping[str, Any]) -> nbformat.Noteboo
     return notebook
 
 
-class _Kernel(AsyncKernelManager):
-    """A kernel on this interpreter, whichever kernels the user has installed."""
-
-    environment: Mapping[str, str] = {}
-    _client: Any = None
-
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=argv, language="python")
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**options | {"env": dict(self.environment)})
-
-    def client(self, **options: Any) -> Any:
-        self._client = super().client(**options)
-        return self._client
-
-    async def close(self) -> None:
-        """papermill leaves a kernel that it was handed running, and its own sockets open."""
-        if self._client:
-            self._client.stop_channels()
-        if self.has_kernel:
-            await self.shutdown_kernel(now=True)
-
-
 class Runner:
     """Runs notebooks in `folder`. Raw copies, tracebacks and all, go to `logs` alone."""
 
     def __init__(self, folder: Path, logs: Path, jobs: int) -> None:
         self._folder, self._logs, self._jobs = folder, logs, jobs
-        self._kernels: list[_Kernel] = []
+        self._kernels = KernelPool(folder)
         self._numbers = count(1)
         logs.mkdir(parents=True, exist_ok=True)
 
@@ -106,16 +65,20 @@ class Runner:
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
                 while not all(future.done() for future in futures):
-                    self._kill_kernels()
+                    self._kernels.kill()
                     wait(futures, _POLL_SECONDS)
 
     def execute(
-        self, name: str, notebook: nbformat.NotebookNode, parameters: Mapping[str, Any]
+        self,
+        name: str,
+        notebook: nbformat.NotebookNode,
+        parameters: Mapping[str, Any],
+        *,
+        is_shipped: bool = False,
     ) -> nbformat.NotebookNode:
+        """A user's notebook may change anything in its process, so no other runs there after it."""
         log = self._logs / f"{next(self._numbers)}-{name}.ipynb"
-        with tempfile.TemporaryDirectory(prefix="ehrssl-") as private:
-            kernel = _new_kernel(private)
-            self._kernels.append(kernel)
+        with self._kernels.lend(reusable=is_shipped) as kernel:
             try:
                 return papermill.execute_notebook(
                     notebook,
@@ -140,28 +103,9 @@ class Runner:
                     f"The process of the {name} notebook was lost ({error}). If memory is short, "
                     "try fewer --jobs."
                 ) from None
-            finally:
-                self._kernels.remove(kernel)
-                run_sync(kernel.close)()
 
-    def _kill_kernels(self) -> None:
-        for kernel in list(self._kernels):
-            if process := getattr(kernel.provisioner, "process", None):
-                process.kill()
-
-
-def _new_kernel(private: str) -> _Kernel:
-    kernel = _Kernel(connection_file=str(Path(private) / "kernel.json"))
-    # Sockets in a private folder: no port is opened, and kernels cannot race for one.
-    if os.name == "posix" and len(private) < _LONGEST_SOCKET_FOLDER:
-        kernel.transport, kernel.ip = "ipc", str(Path(private) / "socket")
-    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1") | {"IPYTHONDIR": private}
-    packages = str(PACKAGE.parent)
-    if packages not in site.getsitepackages():
-        paths = filter(None, [packages, environment.get("PYTHONPATH")])
-        environment["PYTHONPATH"] = os.pathsep.join(paths)
-    kernel.environment = environment
-    return kernel
+    def close(self) -> None:
+        self._kernels.close()
 
 
 def scrubbed(executed: nbformat.NotebookNode) -> nbformat.NotebookNode:

@@ -4,6 +4,7 @@ import platform
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -115,7 +116,8 @@ def _build_and_publish(
         workspace.write_run_file(folder, draft, options.jobs)
         parameters = {page.name: report.parameters(page) for page in report.pages}
         schedule = Schedule(workspace, notebooks, parameters, folder, options.jobs)
-        built = report.build(schedule, draft)
+        with closing(schedule):
+            built = report.build(schedule, draft)
         write_pages(draft, built.front, report.pages, schedule.executed)
         publish(draft, options.out, manifest | built.facts | {"warnings": schedule.warnings})
     return schedule.result_files + built.work_files

@@ -13,6 +13,7 @@ from ehrssl._reports.cautions import Harm
 from ehrssl._reports.pages import Page
 from ehrssl._run.kernels import Runner, read_notebook, scrubbed
 from ehrssl._support.console import say
+from ehrssl._support.paths import shipped
 from ehrssl._workspace.base import LOGS, Workspace
 from etl import progress_bar
 
@@ -38,6 +39,9 @@ class Schedule:
         self._runner = Runner(folder, workspace.work / LOGS, self._jobs)
         self._sources = {
             name: read_notebook(notebooks[name], parameters[name]) for name in notebooks
+        }
+        self._shipped = {
+            name for name in notebooks if notebooks[name].parent == shipped("notebooks")
         }
         self.executed: dict[str, Any] = {}
         self._warnings: list[tuple[Harm, str]] = []
@@ -98,6 +102,9 @@ class Schedule:
             self.warn(Harm.COMPARISON if name in compared else Harm.BIAS, batch.warnings())
             self.result_files += map(batch.store.path, batch.tasks)
 
+    def close(self) -> None:
+        self._runner.close()
+
     def _write(self, pages: Sequence[Page], *also: Step) -> None:
         for page in pages:
             say(f"Writing the {page.name} report")
@@ -111,7 +118,9 @@ class Schedule:
 
     def _execute(self, page: Page) -> None:
         name = page.name
-        executed = self._runner.execute(name, self._sources[name], self._parameters[name])
+        executed = self._runner.execute(
+            name, self._sources[name], self._parameters[name], is_shipped=name in self._shipped
+        )
         self.executed[name] = scrubbed(executed)
 
     def _compute(self, page: Page, batch: Batch, before: Sequence[Step]) -> None:
