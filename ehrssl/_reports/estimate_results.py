@@ -10,6 +10,7 @@ from ehrssl._reports.scales import Scale
 from ehrssl._tasks.sampling import Weighting
 from ehrssl._workspace.study import StudyWorkspace
 
+INTERVAL = ["estimate", "ci_low", "ci_high"]
 POPULATIONS = {"all": "All patients", "labeled": "Patients with a known outcome"}
 
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._reports.descriptives import is_small
-from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
+from ehrssl._reports.estimate_results import INTERVAL, POPULATIONS, EstimateResults
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.numbers import MISSING, as_percents, listed, p_value, per_step, with_range
 
-_INTERVAL = ["estimate", "ci_low", "ci_high"]
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high", "p_value", "extra_labels"]
 FITS = {
     ("all", "semi_supervised"): "All patients",
@@ -177,10 +176,10 @@ class ExposureSection(EstimateResults):
         return "prevalence" if self._scale.is_ratio else "mean"
 
     def _mean(self, row: Mapping[Any, Any]) -> str:
-        return (as_percents if self._scale.is_ratio else with_range)(*(row[k] for k in _INTERVAL))
+        return (as_percents if self._scale.is_ratio else with_range)(*(row[k] for k in INTERVAL))
 
     def _effect(self, row: Mapping[Any, Any], step: float) -> str:
-        return self._scale.interval(*(step * row[key] for key in _INTERVAL))
+        return self._scale.interval(*(step * row[key] for key in INTERVAL))
 
     def _with_level(self, interval: str) -> str:
         middle, ends = interval.split(" (")

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._reports import estimate_plots
+from ehrssl._reports.estimate_results import INTERVAL
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.exposures import FITS, ExposureSection
 from ehrssl._reports.numbers import MISSING, per_step, per_words
 from ehrssl._reports.populations import PopulationSection
 from ehrssl._reports.variables import VariableSection
 
-_INTERVAL = ["estimate", "ci_low", "ci_high"]
 _MOST_EXPOSURES, _LEADING_VARIABLES = 12, 12
 # A smaller gain, as a share of the labels, is within the noise of two standard errors.
 _NOTICEABLE_GAIN = 0.03
@@ -81,7 +81,7 @@ class OverviewSection(VariableSection, ExposureSection, PopulationSection):
             if self._weighting.kind == "estimated":
                 caption += " With estimated weights it is on the generous side."
         data = pd.concat([rows.reset_index().assign(target=name) for name, rows, _ in fits])
-        data = data[["target", "method", *_INTERVAL, "extra_labels"]]
+        data = data[["target", "method", *INTERVAL, "extra_labels"]]
         return together([text, self._show.table("worth", shown, caption, data)])
 
     def _gain(self, extra: float) -> str:
@@ -101,7 +101,7 @@ class OverviewSection(VariableSection, ExposureSection, PopulationSection):
             lines += [
                 {"term": term.name, "label": f"{term.label}, {per_words(term)}"}
                 | {"population": population, "method": method, "fit": FITS[population, method]}
-                | {key: per_step(term)[0] * row[key] for key in _INTERVAL}
+                | {key: per_step(term)[0] * row[key] for key in INTERVAL}
                 for (population, method), row in fits.items()
                 if not np.isnan(row["std_error"])
             ]

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._reports.descriptives import is_small
+from ehrssl._reports.estimate_results import INTERVAL
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.exposures import ExposureSection
 from ehrssl._reports.numbers import MISSING, as_percents, per_step, per_words, with_range
 
-_INTERVAL = ["estimate", "ci_low", "ci_high"]
 _FIGURES = ["estimate", "std_error", "ci_low", "ci_high"]
 _SHARES = {"sensitivity": "Sensitivity", "specificity": "Specificity", "ppv": "PPV", "npv": "NPV"}
 
@@ -60,7 +60,7 @@ class SurrogateSection(ExposureSection):
         rows = rows[(rows["population"] == self._lead) & ~rows["measure"].str.startswith("naive")]
         lines = []
         for score in self._study.surrogate_scores:
-            own = rows[rows["surrogate"] == score.name].set_index("measure")[_INTERVAL]
+            own = rows[rows["surrogate"] == score.name].set_index("measure")[INTERVAL]
             line = {"Surrogate": score.label + (f" = {score.positive}" if score.positive else "")}
             for measure, title in _SHARES.items():
                 line[title] = as_percents(*own.loc[measure]) if measure in own.index else ""
@@ -82,11 +82,11 @@ class SurrogateSection(ExposureSection):
             return []
 
         def cells(prevalence: Any, odds_ratios: pd.DataFrame | None) -> dict[str, str]:
-            found = {"Prevalence": as_percents(*(prevalence[key] for key in _INTERVAL))}
+            found = {"Prevalence": as_percents(*(prevalence[key] for key in INTERVAL))}
             for term in self._exposure_terms:
                 assert odds_ratios is not None
                 step = per_step(term)[0]
-                own = odds_ratios[odds_ratios["term"] == term.name][_INTERVAL].to_numpy()
+                own = odds_ratios[odds_ratios["term"] == term.name][INTERVAL].to_numpy()
                 text = self._scale.interval(*(step * own[0])) if len(own) else MISSING
                 found[f"Odds ratio: {term.label}, {per_words(term)}"] = text
             return found

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._reports import estimate_plots
-from ehrssl._reports.estimate_results import POPULATIONS, EstimateResults
+from ehrssl._reports.estimate_results import INTERVAL, POPULATIONS, EstimateResults
 from ehrssl._reports.exhibits import Exhibit, together
 from ehrssl._reports.numbers import MISSING, listed, p_value, per_step
 from etl import counted
 
-_INTERVAL = ["estimate", "ci_low", "ci_high"]
 _PER_UNIT = ("estimate", "std_error", "ci_low", "ci_high")
 _MOST_NAMED = 5
 
@@ -62,7 +61,7 @@ class VariableSection(EstimateResults):
             has_levels = row["kind"] == "category"
             line["", "Per"] = "see its levels" if has_levels else per
             for title, prefix in (("Adjusted", ""), ("Unadjusted", "unadjusted_")):
-                values = [step * row[f"{prefix}{key}_per_unit"] for key in _INTERVAL]
+                values = [step * row[f"{prefix}{key}_per_unit"] for key in INTERVAL]
                 hidden = np.isnan(values[0]) and np.isfinite(row[f"{prefix}estimate"])
                 line[heading, title] = (
                     "" if has_levels else "*" if hidden else self._scale.interval(*values)

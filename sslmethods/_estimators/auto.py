@@ -1,25 +1,20 @@
 """A semi-supervised lasso that tunes itself. It is this library's own, not the paper's."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from sslmethods._core.folds import validation_folds
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, mean_and_error, pseudo_outcome
-from sslmethods._core.screening import extreme_rows
-from sslmethods._core.typing import Floats, Seed
+from sslmethods._core.typing import Floats
 from sslmethods._estimators.auto_candidates import (
     Candidate,
     PseudoOutcomeFits,
     supervised_candidates,
 )
 from sslmethods._estimators.linear_model import SparseLinearModel
+from sslmethods._estimators.self_tuning import SelfTuningMixin
 from sslmethods._inference.intervals import IntervalsMixin
-from sslmethods._nuisance.stack import Stack
 
-_N_FOLDS = 5
 _CORRECTION_WEIGHTS = (0.25, 0.5, 1.0)
 # In units of sigma. Below it the correction adds little but the labels' noise.
 _LEAST_PHI = 0.6
@@ -28,7 +23,7 @@ _MARGIN, _UNCORRECTED_MARGIN, _PRUNED_MARGIN, _MARGIN_OVER_MEAN = 1.0, 0.5, 1.5,
 _FAVOURITES_MARGIN, _FAVOURITES_MARGIN_OVER_MEAN = -1.0, 0.5
 
 
-class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
+class AutoSemiSupervisedLasso(SelfTuningMixin, IntervalsMixin, SparseLinearModel):
     """A semi-supervised lasso that needs no settings.
 
     It regresses ``z = h + w (M / n) (y - h)`` on all rows, where h is `StackedRegressor`. Five-fold
@@ -90,26 +85,8 @@ class AutoSemiSupervisedLasso(IntervalsMixin, SparseLinearModel):
     (5, 5)
     """
 
-    def __init__(
-        self,
-        *,
-        h_features: Any = None,
-        n_jobs: int | None = None,
-        standardize: bool = False,
-        random_state: Seed = None,
-    ) -> None:
-        self.h_features = h_features
-        self.n_jobs = n_jobs
-        self.standardize = standardize
-        self.random_state = random_state
-
     def _fit(self, sample: Sample, seed: int) -> None:
-        folds = validation_folds(sample, _N_FOLDS, seed)
-        features = sample.columns_for_h(self.h_features, drop_products=True)
-        stack = Stack(features, sample, folds, seed, self.n_jobs)
-        self.h_weights_, self.h_predictions_ = stack.weights, stack.predictions
-        kept = ~extreme_rows(sample)
-        self.ignored_rows_ = np.flatnonzero(~kept)
+        stack, folds, kept = self._fit_h(sample, seed)
         rows, units = sample.subset(kept).as_penalized()
         folds, h = folds[kept], stack.predictions[kept]
 

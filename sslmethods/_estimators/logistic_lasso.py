@@ -11,13 +11,12 @@ from sslmethods._core.folds import validation_folds
 from sslmethods._core.reuse import reused
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, mean_and_error
-from sslmethods._core.screening import extreme_rows
 from sslmethods._core.typing import Floats, Indices, Seed
 from sslmethods._estimators.auto_candidates import least_penalties, penalty_factors
 from sslmethods._estimators.linear_model import SparseModel
 from sslmethods._estimators.penalized import check_alphas
+from sslmethods._estimators.self_tuning import SelfTuningMixin
 from sslmethods._inference.intervals import IntervalsMixin
-from sslmethods._nuisance.stack import Stack
 from sslmethods._solvers.lasso import MAX_ITER
 from sslmethods._solvers.logistic import log_loss
 from sslmethods._solvers.logistic_lasso import (
@@ -28,7 +27,6 @@ from sslmethods._solvers.logistic_lasso import (
 )
 
 _TOL = 1e-8
-_N_FOLDS = 5
 # In standard errors. The fit to h is the steadier of the two, so it gets the benefit of the doubt.
 _MARGIN = 1.0
 
@@ -125,7 +123,7 @@ class SupervisedLogisticLasso(SparseLogisticModel):
         self._keep_for_intervals(sample.labeled_only(), None)
 
 
-class SemiSupervisedLogisticLasso(SparseLogisticModel):
+class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
     """A logistic lasso that learns from all rows, and needs no settings.
 
     It fits the probabilities h of a cross-fitted stack on all rows, with the penalties of
@@ -176,26 +174,8 @@ class SemiSupervisedLogisticLasso(SparseLogisticModel):
     (10, 2)
     """
 
-    def __init__(
-        self,
-        *,
-        h_features: Any = None,
-        n_jobs: int | None = None,
-        standardize: bool = False,
-        random_state: Seed = None,
-    ) -> None:
-        self.h_features = h_features
-        self.n_jobs = n_jobs
-        self.standardize = standardize
-        self.random_state = random_state
-
     def _fit(self, sample: Sample, seed: int) -> None:
-        folds = validation_folds(sample, _N_FOLDS, seed)
-        features = sample.columns_for_h(self.h_features, drop_products=True)
-        stack = Stack(features, sample, folds, seed, self.n_jobs)
-        self.h_weights_, self.h_predictions_ = stack.weights, stack.predictions
-        kept = ~extreme_rows(sample)
-        self.ignored_rows_ = np.flatnonzero(~kept)
+        stack, folds, kept = self._fit_h(sample, seed)
         rows, units = sample.subset(kept).as_penalized()
         folds, h, labeled = folds[kept], stack.predictions[kept], rows.labeled_only()
 
