@@ -64,7 +64,7 @@ def imbalance_bound(sample: Sample) -> float:
 def _coarse_ranks(X: Floats) -> Floats:
     """From -2 in a column's lowest tenth to 2 in its highest."""
     cuts = np.quantile(X[:: len(X) // _ROWS_FOR_CUTS + 1], _CUTS, axis=0)
-    places = sum((cut < X).astype(np.int8) + (cut <= X) for cut in cuts)
+    places = np.sum([(cut < X).astype(np.int8) + (cut <= X) for cut in cuts], axis=0)
     return (places - len(_CUTS)) / 2
 
 
