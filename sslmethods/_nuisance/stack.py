@@ -110,7 +110,7 @@ class Stack:
     ) -> None:
         self._fits = fits = _CrossFit(X, labels, folds, seed, n_jobs)
         self._n_jobs, self.weights = n_jobs, fits.named_weights()
-        used = np.flatnonzero(fits.weights.any(axis=0) | (_KINDS == "mean"))
+        used = np.union1d(np.flatnonzero(fits.weights.any(axis=0)), fits.worth_refitting())
         self._by_learner = np.zeros((*fits.weights.shape, len(X)))
         self._by_learner[:, used] = map_in_threads(
             lambda learners: fits.predict([learners[i] for i in used], fits.columns),
@@ -172,6 +172,9 @@ class _CrossFit:
         least = min(0.5 / len(self.y), self.y.mean() / 10, (1 - self.y.mean()) / 10)
         return predictions.clip(least, 1 - least)
 
+    def worth_refitting(self) -> Indices:
+        return np.flatnonzero((self.weights.mean(axis=0) >= _SMALLEST_WEIGHT) | (_KINDS == "mean"))
+
     def named_weights(self) -> dict[str, float]:
         return dict(zip(MEMBERS, self.weights.mean(axis=0).tolist(), strict=True))
 
@@ -179,7 +182,7 @@ class _CrossFit:
 def _within_folds(fits: _CrossFit, without_one: Floats, n_jobs: int | None) -> Floats:
     """For each fold, the stack that the other folds' labels alone would give."""
     labeled, own = fits.labeled, fits.own_folds
-    kept = np.flatnonzero((fits.weights.mean(axis=0) >= _SMALLEST_WEIGHT) | (_KINDS == "mean"))
+    kept = fits.worth_refitting()
     columns = without_one[:, kept]
 
     def leave_out(pair: tuple[int, int]) -> None:
