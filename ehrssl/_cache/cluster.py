@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ehrssl._cache.keys import FIT_LIBRARIES, code_digest, digest, library_versions
-from ehrssl._cache.result_store import Batch, Record, perform
+from ehrssl._cache.result_store import Batch, Function, Record, perform
 from ehrssl._support.console import RunError
 from etl import InputError
 
@@ -61,7 +61,7 @@ def _installation(code: tuple[str, ...]) -> str:
 
 
 def _perform_if_same(
-    code: tuple[str, ...], expected: str, function: Callable[..., Any], shared: Any, task: _Sealed
+    code: tuple[str, ...], expected: str, function: Function, shared: Any, task: _Sealed
 ) -> Record:
     if _installation(code) != expected:
         raise RunError(

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -18,6 +19,8 @@ _FORMAT = 1
 _MOST_WARNINGS = 3
 
 Record = dict[str, Any]
+# Or its name as "module:function", so that only a process that computes imports the estimators.
+Function = Callable[..., Any] | str
 
 # Thread limits and warning filters belong to the process, and a cluster's workers have threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -29,7 +32,7 @@ class Batch:
 
     label: str
     store: "Store"
-    function: Callable[..., Any]
+    function: Function
     shared: Callable[[], Any]
     tasks: Mapping[str, tuple[Any, ...]]
 
@@ -49,13 +52,15 @@ class Batch:
         return messages
 
 
-def perform(function: Callable[..., Any], *arguments: Any) -> Record:
+def perform(function: Function, *arguments: Any) -> Record:
     """Run one task on one thread, so that its numbers do not depend on the number of jobs."""
+    # Imported first, since thread limits reach only the libraries that are loaded.
+    run = resolve_name(function) if isinstance(function, str) else function
     with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("always", RuntimeWarning)
-        result = function(*arguments)
+        result = run(*arguments)
     return {"result": result, "warnings": sorted({str(warning.message) for warning in caught})}
 
 

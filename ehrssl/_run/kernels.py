@@ -26,17 +26,21 @@ def read_notebook(path: Path, parameters: Mapping[str, Any]) -> nbformat.Noteboo
         notebook = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
     except (ValueError, AttributeError, nbformat.ValidationError) as error:
         raise InputError(f"{path} is not a readable notebook: {error}") from None
-    notebook.metadata.kernelspec = nbformat.from_dict(
-        {"name": "python3", "display_name": "Python 3", "language": "python"}
-    )
-    for cell in notebook.cells:
-        cell.metadata.setdefault("tags", [])
-    defined = papermill.inspect_notebook(notebook)
+    defined = papermill.inspect_notebook(_for_python(notebook))
     if absent := [name for name in parameters if name not in defined]:
         raise InputError(
             f"{path} needs a cell tagged 'parameters' that sets {', '.join(absent)}. "
             "`ehrssl notebooks DIR` writes fresh copies to compare with."
         )
+    return notebook
+
+
+def _for_python(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    notebook.metadata.kernelspec = nbformat.from_dict(
+        {"name": "python3", "display_name": "Python 3", "language": "python"}
+    )
+    for cell in notebook.cells:
+        cell.metadata.setdefault("tags", [])
     return notebook
 
 
@@ -103,6 +107,13 @@ class Runner:
                     f"The process of the {name} notebook was lost ({error}). If memory is short, "
                     "try fewer --jobs."
                 ) from None
+
+    def call(self, function: Callable[[], None]) -> None:
+        """Call a module's function in a kernel, which keeps its imports for the next notebook."""
+        name = function.__name__
+        cell = nbformat.v4.new_code_cell(f"from {function.__module__} import {name}\n{name}()")
+        notebook = _for_python(nbformat.v4.new_notebook(cells=[cell]))
+        self.execute(name.strip("_"), notebook, {}, is_shipped=True)
 
     def close(self) -> None:
         self._kernels.close()

@@ -61,15 +61,15 @@ class Schedule:
         self,
         pages: Sequence[Page],
         batches: Mapping[str, Batch],
-        warm_up: Step,
+        warm_up: Callable[[], None],
         preview: Step = lambda: None,
     ) -> None:
         """Execute the pages for which there are batches.
 
         Pages without fits go first, then the long batches with the pages that do not read them,
-        and last the pages that do. `warm_up` is a tiny fit that fills numba's cache, so that the
-        solvers compile once and not in every job. `preview` is taken when only the long batches and
-        their pages are left.
+        and last the pages that do. `warm_up` is a module's function whose tiny fit fills numba's
+        cache, so that the solvers compile once and not in every job. `preview` is taken when only
+        the long batches and their pages are left.
         """
         pages = [page for page in pages if set(page.needs) <= batches.keys()]
         long_batches = {page.computes: page for page in pages if page.computes}
@@ -83,7 +83,7 @@ class Schedule:
         side_by_side = self._jobs > 1 and missing and (beside or computed_here > 1)
         if side_by_side:
             say("Loading the solvers (the first run compiles them)")
-        self._write(first, *([warm_up] if side_by_side else []))
+        self._write(first, *([partial(self._runner.call, warm_up)] if side_by_side else []))
         if self._jobs == 1 or not long_batches:
             self._write(beside)
             steps = [preview] * bool(beside and missing)

@@ -11,7 +11,8 @@ from ehrssl._reports.pages import STUDY_PAGES
 from ehrssl._run.run import Built, Report, RunOptions, update_report
 from ehrssl._support.console import say
 from ehrssl._support.files import write_atomically
-from ehrssl._workspace.study import StudyWorkspace
+from ehrssl._workspace.base import RUN_FILE
+from ehrssl._workspace.study import StudyWorkspace, open_study
 
 if TYPE_CHECKING:
     from ehrssl._run.schedule import Schedule
@@ -57,7 +58,7 @@ def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Buil
     schedule.run(
         STUDY_PAGES,
         batches,
-        partial(_warm_up, workspace),
+        _warm_up,
         partial(_preview, workspace, schedule, draft),
     )
     workspace.save_predictions()
@@ -80,12 +81,13 @@ def _preview(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> No
     say(f"While the replicates run, read the estimate at {draft / 'index.html'}")
 
 
-def _warm_up(workspace: StudyWorkspace) -> None:
+def _warm_up() -> None:
     import numpy as np
 
     from ehrssl._tasks.arrays import DesignArrays
     from ehrssl._tasks.masking import run_replicate
 
+    workspace = open_study(RUN_FILE)
     estimators, is_binary = workspace.estimators("main", "baseline"), workspace.is_binary
     rng = np.random.default_rng(0)
     base = rng.normal(size=(100, 3))

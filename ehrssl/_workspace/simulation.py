@@ -19,15 +19,19 @@ class SimulationWorkspace(Workspace):
         return self.plan
 
     def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
-        from ehrssl._tasks.simulation import simulate_cell
-
         store = self._store("replicates", self.plan.seed)
         tasks = {
             cell.task_name(replicate): (replicate, *cell)
             for replicate in replicate_range(first, last, self.plan.replicates)
             for cell in self.plan.cells()
         }
-        return Batch("Simulations", store, simulate_cell, lambda: self.plan.seed, tasks)
+        return Batch(
+            "Simulations",
+            store,
+            "ehrssl._tasks.simulation:simulate_cell",
+            lambda: self.plan.seed,
+            tasks,
+        )
 
 
 def open_simulation(

@@ -83,8 +83,6 @@ class StudyWorkspace(CohortWorkspace):
         )
 
     def estimate_batch(self) -> Batch:
-        from ehrssl._tasks.estimate import estimate
-
         settings, arrays = self.study.estimate, self.cohort_arrays
         labeled = self.cohort.table[self.cohort.outcome].is_not_null().to_numpy()
         check_clusters(self.sampling.clusters, labeled, "the outcome")
@@ -98,7 +96,13 @@ class StudyWorkspace(CohortWorkspace):
         )
         store = self._store("estimate", arrays.digest(), arguments)
         shared = arrays, 1 if self.jobs == 1 else 2
-        return Batch("Estimate", store, estimate, lambda: shared, {"estimate": arguments})
+        return Batch(
+            "Estimate",
+            store,
+            "ehrssl._tasks.estimate:estimate",
+            lambda: shared,
+            {"estimate": arguments},
+        )
 
     @cached_property
     def estimate(self) -> dict[str, Any]:
@@ -115,13 +119,15 @@ class StudyWorkspace(CohortWorkspace):
 
     def exposure_batch(self) -> Batch:
         """Apart from the estimate, so that another exposure takes no new fit of h."""
-        from ehrssl._tasks.exposures import regress_on_exposures
-
         arrays, level = self.regression[0], self.study.estimate.level
         store = self._store("exposures", arrays.digest(), self.estimate_batch().store.folder.name)
         tasks = {"exposures": (level,)}
         return Batch(
-            "Exposures", store, regress_on_exposures, lambda: (arrays, self.estimate), tasks
+            "Exposures",
+            store,
+            "ehrssl._tasks.exposures:regress_on_exposures",
+            lambda: (arrays, self.estimate),
+            tasks,
         )
 
     @cached_property
@@ -133,8 +139,6 @@ class StudyWorkspace(CohortWorkspace):
     def surrogate_batch(self) -> Batch:
         import numpy as np
 
-        from ehrssl._tasks.surrogates import judge_surrogates
-
         scores = np.column_stack([score.values for score in self.surrogate_scores])
         exposures = self.regression[0] if self.roles.exposures else None
         inputs = scores.tolist(), exposures and exposures.digest()
@@ -144,7 +148,9 @@ class StudyWorkspace(CohortWorkspace):
             return scores, self.outcome_values, exposures, self.estimate
 
         tasks = {"surrogates": (self.study.estimate.level,)}
-        return Batch("Surrogates", store, judge_surrogates, shared, tasks)
+        return Batch(
+            "Surrogates", store, "ehrssl._tasks.surrogates:judge_surrogates", shared, tasks
+        )
 
     @cached_property
     def predictions(self) -> "pl.DataFrame":
@@ -172,15 +178,17 @@ class StudyWorkspace(CohortWorkspace):
         stage.ensure(key, lambda folder: self.predictions.write_parquet(folder / PREDICTIONS))
 
     def reference_batch(self) -> Batch:
-        from ehrssl._tasks.masking import fit_reference
-
         labeled, seed = self.cohort_arrays.design.labeled_only(), self.study.seed
         store = self._store("reference", labeled.digest(), seed)
-        return Batch("Reference", store, fit_reference, lambda: labeled, {"reference": (seed,)})
+        return Batch(
+            "Reference",
+            store,
+            "ehrssl._tasks.masking:fit_reference",
+            lambda: labeled,
+            {"reference": (seed,)},
+        )
 
     def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
-        from ehrssl._tasks.masking import run_replicate
-
         labeled, sizes = self.cohort_arrays.design.labeled_only(), self.sizes
         if not sizes.n:
             raise InputError(sizes.note)
@@ -194,7 +202,7 @@ class StudyWorkspace(CohortWorkspace):
             return labeled, self.results(self.reference_batch(), locally=True)[0]
 
         tasks = {str(replicate): (replicate, *arguments) for replicate in replicates}
-        return Batch("Replicates", store, run_replicate, shared, tasks)
+        return Batch("Replicates", store, "ehrssl._tasks.masking:run_replicate", shared, tasks)
 
 
 def open_study(

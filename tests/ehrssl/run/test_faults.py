@@ -45,35 +45,32 @@ def assert_same_replicates(project, expected):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-14, atol=0)
 
 
-def test_a_killed_run_resumes_even_if_started_twice(project, command, expected):
+def test_a_run_killed_at_every_stage_in_turn_resumes_even_if_started_twice(
+    project, command, expected
+):
     arguments = ("run", "study.toml", "--replicates", REPLICATES)
-    with start("ehrssl", *arguments, "--jobs", 1) as process:
-        wait_for(lambda: stored(project), process)
-        process.kill()
-    assert not (project / "reports/study/index.html").exists()
-    finished = {path: path.stat().st_mtime_ns for path in stored(project)}
-
-    with ThreadPoolExecutor() as pool:
-        runs = list(pool.map(lambda _: command(*arguments, "--jobs", 2), range(2)))
-    assert sorted("Nothing has changed" in run.stderr for run in runs) == [False, True]
-    assert finished == {path: path.stat().st_mtime_ns for path in finished}
-    assert_same_replicates(project, expected)
-
-
-def test_a_run_killed_at_every_stage_in_turn_gives_the_same_numbers(project, command, expected):
-    arguments = ("run", "study.toml", "--replicates", REPLICATES, "--jobs", 1)
-    work = project / "data/work/study"
+    work, finished = project / "data/work/study", {}
     for sign in (
         ".cohort.building",
         "cohort.parquet",
         "design/design.npz",
         "estimate/*/*.json",
+        "replicates/*/*.json",
         ".running/*/report/replicates.csv",
     ):
-        with start("ehrssl", *arguments) as process:
+        with start("ehrssl", *arguments, "--jobs", 1) as process:
             wait_for(lambda sign=sign: list(work.glob(sign)), process)
             process.kill()
-    command(*arguments)
+        assert not (project / "reports/study/index.html").exists()
+        finished = finished or {path: path.stat().st_mtime_ns for path in stored(project)}
+    # Leave work for the two jobs to share.
+    for path in set(stored(project)) - finished.keys():
+        path.unlink()
+
+    with ThreadPoolExecutor() as pool:
+        runs = list(pool.map(lambda _: command(*arguments, "--jobs", 2), range(2)))
+    assert sorted("Nothing has changed" in run.stderr for run in runs) == [False, True]
+    assert finished == {path: path.stat().st_mtime_ns for path in finished} != {}
     assert_same_replicates(project, expected)
 
 

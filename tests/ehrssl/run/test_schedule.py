@@ -41,6 +41,7 @@ def test_a_page_runs_after_the_batch_that_it_reads(project, monkeypatch, batches
             step()
 
     monkeypatch.setattr(Runner, "together", together)
+    monkeypatch.setattr(Runner, "call", lambda self, function: function())
     monkeypatch.setattr(Schedule, "_execute", lambda self, page: ran[-1].append(page.name))
     schedule = Schedule(ehrssl.open_study("study.toml"), {}, {}, project, jobs)
     batch = Batch("Fits", Store(project, ()), max, list, {"1": (), "2": ()})
