@@ -1,6 +1,6 @@
 """Coverage, false discoveries and lengths of the intervals. A stopped run resumes.
 
-Run with ``python -m benchmarks.inference DATA``; docs/inference.md says what DATA holds. Delete the
+Run with ``python -m benchmarks.inference DATA``; docs/results.md says what DATA holds. Delete the
 results folder after a change to the estimators.
 """
 
