@@ -1,4 +1,4 @@
-"""A program written against commit 8537d79 keeps working."""
+"""A program written against any release keeps working."""
 
 import json
 import tomllib
@@ -10,8 +10,12 @@ import ehrssl
 
 from . import surface
 
-FORMAT1 = Path(__file__).with_name("format1")
-RELEASED = json.loads((FORMAT1 / "surface.json").read_text())
+HERE = Path(__file__).parent
+RELEASED = {
+    release: json.loads((HERE / release / "surface.json").read_text())
+    for release in ("format1", "format2")
+}
+each_release = pytest.mark.parametrize("release", RELEASED)
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +23,15 @@ def current():
     return surface.callables()
 
 
-@pytest.mark.parametrize("name", RELEASED["callables"])
-def test_every_released_call_still_binds_the_same_way(name, current):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RELEASED for name in RELEASED[release]["callables"]],
+)
+def test_every_released_call_still_binds_the_same_way(release, name, current):
     def positional(parameters):
         return [parameter for parameter in parameters if parameter[1].startswith("POSITIONAL")]
 
-    released, now = RELEASED["callables"][name], current[name]
+    released, now = RELEASED[release]["callables"][name], current[name]
     public = [parameter for parameter in released if not parameter[0].startswith("_")]
     assert [parameter for parameter in public if parameter not in now] == []
     assert positional(now)[: len(positional(public))] == positional(public)
@@ -32,22 +39,25 @@ def test_every_released_call_still_binds_the_same_way(name, current):
     assert required <= {key for key, _, _ in released}
 
 
-def test_every_released_flag_remains():
+@each_release
+def test_every_released_flag_remains(release):
     now = surface.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in RELEASED[release]["flags"].items():
         assert set(flags) <= set(now[command]), command
 
 
-def test_every_released_study_key_remains_and_is_in_the_fixtures():
+@each_release
+def test_every_released_study_key_remains_and_is_in_the_fixtures(release):
     def used(table):
         for key, value in table.items():
             yield key
             if isinstance(value, dict):
                 yield from used(value)
 
-    study = ehrssl.open_study(FORMAT1 / "synthetic.toml").study
+    study = ehrssl.open_study(HERE / "format1" / "synthetic.toml").study
     assert (study.synthetic.patients, study.synthetic.seed) == (60, 1)
-    assert set(RELEASED["study_keys"]) <= set(surface.keys(type(study)))
-    files = [(FORMAT1 / name).read_text() for name in ("study.toml", "synthetic.toml")]
+    assert set(RELEASED[release]["study_keys"]) <= set(surface.keys(type(study)))
+    assert ehrssl.open_study(HERE / "format2" / "keys.toml").study.roles.cluster == "hospital"
+    files = [path.read_text() for path in HERE.glob("*/*.toml") if path.name != "plan.toml"]
     in_fixtures = {key for text in files for key in used(tomllib.loads(text))}
-    assert {key.rpartition(".")[2] for key in RELEASED["study_keys"]} <= in_fixtures
+    assert {key.rpartition(".")[2] for key in RELEASED[release]["study_keys"]} <= in_fixtures
