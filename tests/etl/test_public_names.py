@@ -9,6 +9,8 @@ import pytest
 
 import etl
 
+HELPERS = ("counted", "progress_bar", "replacing", "suggestion")
+
 
 @pytest.mark.parametrize(
     ("word", "choices", "offered"),
@@ -38,6 +40,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         partial.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_the_helpers_are_not_advertised():
+    assert dir(etl) == etl.__all__
+    assert set(HELPERS).isdisjoint(etl.__all__)
 
 
 def test_the_helpers_need_no_heavy_import():
@@ -75,7 +82,7 @@ def test_a_pickle_needs_no_earlier_import():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
-@pytest.mark.parametrize("name", etl.__all__)
+@pytest.mark.parametrize("name", [*etl.__all__, *HELPERS])
 def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(getattr(etl, name))

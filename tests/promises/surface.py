@@ -8,6 +8,9 @@ from typing import get_args
 import typer
 from pydantic import BaseModel
 
+# Released names that are importable, though not in __all__.
+UNADVERTISED = {"etl": ("counted", "progress_bar", "replacing", "suggestion")}
+
 
 def parameters(function):
     return [
@@ -21,7 +24,7 @@ def callables():
     found = {}
     for package in ("ehrssl", "etl", "sslmethods"):
         module = import_module(package)
-        for name in module.__all__:
+        for name in (*module.__all__, *UNADVERTISED.get(package, ())):
             value, path = getattr(module, name), f"{package}.{name}"
             if inspect.isclass(value) and issubclass(value, Exception | BaseModel):
                 found[path] = []

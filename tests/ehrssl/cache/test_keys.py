@@ -73,7 +73,7 @@ def test_every_library_that_the_etl_imports_is_in_its_key():
     distributions = packages_distributions()
     modules = {name.split(".")[0] for name in imports(Path(etl.__file__).parent)}
     libraries = {distributions[name][0] for name in modules - sys.stdlib_module_names - {"etl"}}
-    shape_no_result = {"pydantic", "tqdm"}
+    shape_no_result = {"lazy-loader", "pydantic", "tqdm"}
     assert {name.replace("_", "-") for name in libraries} - shape_no_result == set(
         keys.ETL_LIBRARIES
     )

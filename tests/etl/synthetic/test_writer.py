@@ -48,6 +48,24 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["real"]
 
 
+def test_a_chart_review_has_a_pilot_that_agrees_with_the_charts(tmp_path):
+    folder = etl.write_synthetic_extract(tmp_path, patients=500, kind="chart_review")
+    patients, charts = (pd.read_csv(folder / name) for name in ("patients.csv", "charts.csv"))
+    pilot = patients.heart_failure.dropna()
+    assert (len(pilot), charts.heart_failure.count()) == (200, 500)
+    assert pilot.equals(charts.heart_failure[pilot.index])
+
+
+def test_one_kind_replaces_the_other(tmp_path):
+    etl.write_synthetic_extract(tmp_path, patients=5)
+    etl.write_synthetic_extract(tmp_path, patients=5, kind="chart_review")
+    assert {p.name for p in tmp_path.iterdir()} == {"patients.csv", "charts.csv", "SYNTHETIC.txt"}
+    etl.write_synthetic_extract(tmp_path, patients=5)
+    assert not list(tmp_path.glob("*.csv"))
+    with pytest.raises(etl.InputError, match="kind must be"):
+        etl.write_synthetic_extract(tmp_path, kind="ward")
+
+
 def test_event_tables_can_be_given_a_size():
     tables = patient_tables(0, 20, 0, {"CHARTEVENTS": 50_000, "LABEVENTS": 9_000})
     assert (tables["CHARTEVENTS"].height, tables["LABEVENTS"].height) == (50_000, 9_000)

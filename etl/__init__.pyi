@@ -1,0 +1,17 @@
+from ._design.matrix import Design as Design
+from ._design.matrix import build_design as build_design
+from ._engine.extract import Extract as Extract
+from ._entry import build_cohort as build_cohort
+from ._entry import describe_columns as describe_columns
+from ._entry import inspect_extract as inspect_extract
+from ._entry import unmapped_codes as unmapped_codes
+from ._model.cohort import Cohort as Cohort
+from ._model.errors import InputError as InputError
+from ._model.progress import progress_bar as progress_bar
+from ._model.settings import CohortSettings as CohortSettings
+from ._model.settings import DesignSettings as DesignSettings
+from ._model.storage import replacing as replacing
+from ._model.wording import counted as counted
+from ._model.wording import suggestion as suggestion
+from ._sources.challenge2012.download import download_challenge2012 as download_challenge2012
+from ._synthetic.writer import write_synthetic_extract as write_synthetic_extract
