@@ -4,6 +4,7 @@ NaN in y marks an unlabelled row. "The paper" is Deng, Ning, Zhao and Zhang, "Op
 Estimation for High-Dimensional Semi-Supervised Learning", JASA 2024.
 """
 
+from sslmethods import exceptions
 from sslmethods._compat import register_moved_modules
 from sslmethods._core.features import ProductFeatures
 from sslmethods._core.labels import MIN_LABELED
@@ -39,8 +40,10 @@ from sslmethods._inference.planning import plan_labels
 from sslmethods._inference.variables import associate_variables
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
-from sslmethods._nuisance.propensity import Shift, measure_shift
+from sslmethods._nuisance.propensity import LabelPropensity, Shift, measure_shift
+from sslmethods._nuisance.sampling import SamplingDesign
 from sslmethods._nuisance.stack import StackedRegressor
+from sslmethods._nuisance.waves import combine_waves
 
 register_moved_modules()
 
@@ -49,10 +52,12 @@ __all__ = [
     "AggregatedLasso",
     "AutoSemiSupervisedLasso",
     "DantzigSelector",
+    "LabelPropensity",
     "PairwiseInteractionRegressor",
     "ProductFeatures",
     "RefittedLasso",
     "SafeSemiSupervisedLasso",
+    "SamplingDesign",
     "SemiSupervisedDantzig",
     "SemiSupervisedLasso",
     "SemiSupervisedLinearRegression",
@@ -67,7 +72,9 @@ __all__ = [
     "TransductiveDantzig",
     "UDantzig",
     "associate_variables",
+    "combine_waves",
     "conformal_intervals",
+    "exceptions",
     "make_simulation",
     "measure_accuracy",
     "measure_shift",

@@ -6,7 +6,7 @@ import numpy as np
 
 import sslmethods as ssl
 from benchmarks.review.populations import Population
-from ehrssl._tasks.sampling import combine_waves
+from sslmethods import combine_waves
 
 Drawn = tuple[np.ndarray, dict[str, Any]]
 _PILOT = 150

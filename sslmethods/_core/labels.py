@@ -37,6 +37,7 @@ class Labels:
     _: KW_ONLY
     groups: Indices | None = None
     strata: Indices | None = None
+    propensity_is_estimated: bool = False
     is_binary: bool = False
 
     @cached_property
@@ -74,6 +75,11 @@ class Labels:
     def _arrays_of(self, rows: Mask) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("y", "propensity", "groups", "strata")}
         return {name: None if array is None else array[rows] for name, array in arrays.items()}
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's count: how many equally weighted rows these are worth."""
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def check_outcome(y: Any, n_rows: int) -> Floats:

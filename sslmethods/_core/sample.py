@@ -36,7 +36,6 @@ class Sample(Labels):
     X: ProductFeatures
     names: np.ndarray | None
     surrogates: Floats | None = None
-    propensity_is_estimated: bool = False
     standardize: bool = False
 
     def labeled_only(self) -> Sample:

@@ -7,6 +7,7 @@ import numpy as np
 from sslmethods._core.features import select_columns, standard_deviations
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Mask
+from sslmethods.exceptions import ExtremeRowsWarning, ScaleWarning
 
 _WIDEST_SCALES = 20
 _DEVIATION_TO_SD = np.sqrt(np.pi / 2)
@@ -32,12 +33,12 @@ def warn_of_extreme_rows(sample: Sample) -> None:
         for row, column in zip(rows[:3], columns, strict=False)
     ]
     more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
-    warning = UserWarning(
+    warning = ExtremeRowsWarning(
         f"Extreme values in unlabelled rows: {', '.join(cells)}{more} (rows count from 0). No "
         "label holds the fit there, so they can pull coefficients to zero. Correct or drop those "
         "rows, or use AutoSemiSupervisedLasso, which sets them aside."
     )
-    warning.columns = np.unique(columns).tolist()  # type: ignore[attr-defined]
+    warning.columns = np.unique(columns).tolist()
     warnings.warn(warning, stacklevel=3)
 
 
@@ -63,7 +64,7 @@ def warn_of_unlike_scales(sample: Sample) -> None:
             f"{sd[small]:.3g} in column {_name(sample, terms[small])} and {sd[large]:.3g} in "
             f"column {_name(sample, terms[large])}. The penalty is per unit, so columns of small "
             "scale get 0 however much they matter. Pass standardize=True, or rescale X.",
-            UserWarning,
+            ScaleWarning,
             stacklevel=3,
         )
 

@@ -15,7 +15,7 @@ from sslmethods._core.labels import MIN_LABELED
 from sslmethods._core.sample import Sample, check_features, check_sample
 from sslmethods._core.screening import warn_of_extreme_rows, warn_of_unlike_scales
 from sslmethods._core.typing import Floats, Seed
-from sslmethods._nuisance.sampling import with_design
+from sslmethods._nuisance.sampling import with_sampling
 
 _MIN_LABELED_AT_FIXED_ALPHA = 4
 
@@ -49,7 +49,7 @@ class SparseModel(CheckedEstimator):
             It is centred, and rescaled only with ``standardize=True``.
         y : array of shape (n + N,)
             NaN, None, ``pd.NA`` or a mask marks the N unlabelled rows.
-        propensity : array of shape (n + N,), "estimate" or a result of `measure_shift`, optional
+        propensity : array of shape (n + N,), "estimate", LabelPropensity or SamplingDesign
             Each row's probability of being labelled. Labelled rows are weighted by its inverse, so
             that they stand for all rows. An array is taken to be known, as in a planned draw;
             it may be NaN on unlabelled rows. "estimate" learns it from X and the surrogates. By
@@ -72,7 +72,9 @@ class SparseModel(CheckedEstimator):
             warn_of_unlike_scales(sample)
         if self._follows_extreme_rows:
             warn_of_extreme_rows(sample)
-        return self._fit_checked(with_design(sample, propensity, groups, strata, self.random_state))
+        return self._fit_checked(
+            with_sampling(sample, propensity, groups, strata, self.random_state)
+        )
 
     def _linear_predictor(self, X: Any) -> Floats:
         check_is_fitted(self)

@@ -19,8 +19,9 @@ from sslmethods._inference.exposures import regress
 from sslmethods._inference.intervals import summary_table
 from sslmethods._inference.variables import check_predictions
 from sslmethods._nuisance.cross_fit import cross_fit
-from sslmethods._nuisance.sampling import with_design
+from sslmethods._nuisance.sampling import with_sampling
 from sslmethods._nuisance.stack import Stack
+from sslmethods.exceptions import FewEventsWarning, NoIntervalWarning
 
 _FEW_EVENTS, _EVENTS_PER_COLUMN = 10, 5
 
@@ -50,6 +51,7 @@ class UnpenalizedModel(CheckedEstimator):
         surrogates: Any = None,
         groups: Any = None,
         strata: Any = None,
+        h_predictions: Any = None,
     ) -> Self:
         """Fit on labelled and unlabelled rows together.
 
@@ -59,7 +61,7 @@ class UnpenalizedModel(CheckedEstimator):
             The exposures and confounders, complete.
         y : array of shape (n + N,)
             NaN marks the N unlabelled rows.
-        propensity : array of shape (n + N,), "estimate" or a result of `measure_shift`, optional
+        propensity : array of shape (n + N,), "estimate", LabelPropensity or SamplingDesign
             Each row's probability of being labelled. An array is taken to be known, and may be NaN
             on unlabelled rows; "estimate" learns it from X and the surrogates. By default labels
             are at random.
@@ -69,10 +71,14 @@ class UnpenalizedModel(CheckedEstimator):
         groups, strata : arrays of shape (n + N,), optional
             Each row's cluster, such as its hospital, and its stratum if labels were drawn within
             strata. The folds, the weights and the variance follow them.
+        h_predictions : array of shape (n + N,), optional
+            Ready predictions of y in place of ``h``, none of which saw its own row's label.
         """
         self._check_parameters()
         seed = fix_seed(self.random_state)
-        sample = with_design(check_sample(self, X, y, surrogates), propensity, groups, strata, seed)
+        sample = with_sampling(
+            check_sample(self, X, y, surrogates), propensity, groups, strata, seed
+        )
         n_labeled, p = int(sample.labeled.sum()), sample.X.shape[1]
         if n_labeled < max(p + 2, self.n_folds):
             raise ValueError(
@@ -80,7 +86,7 @@ class UnpenalizedModel(CheckedEstimator):
                 "Give the columns that are not to be reported as surrogates."
             )
         with warn_once():
-            self.h_predictions_ = self._predict_outcome(sample, surrogates, seed)
+            self.h_predictions_ = self._predict_outcome(sample, h_predictions, surrogates, seed)
         rows = sample.X.toarray()
         self._own = regress(rows, sample, self.h_predictions_, tune=may_tune_h_share(sample))
         self._supervised = regress(rows, sample, None, tune=False)
@@ -92,7 +98,7 @@ class UnpenalizedModel(CheckedEstimator):
             warnings.warn(
                 f"Few events: the rarer class has {sample.n_events} labelled rows, for {p} "
                 "column(s). The odds ratios may be too extreme, and the intervals too short.",
-                UserWarning,
+                FewEventsWarning,
                 stacklevel=2,
             )
         return self
@@ -108,7 +114,7 @@ class UnpenalizedModel(CheckedEstimator):
                 warnings.warn(
                     f"Among the labelled rows, the columns {self._names()[columns].tolist()} "
                     f"{fault}. Their coefficients mean nothing, and have no interval.",
-                    UserWarning,
+                    NoIntervalWarning,
                     stacklevel=3,
                 )
 
@@ -145,7 +151,9 @@ class UnpenalizedModel(CheckedEstimator):
         default = [f"x{j}" for j in range(self.n_features_in_)]
         return np.array(getattr(self, "feature_names_in_", default))
 
-    def _predict_outcome(self, sample: Sample, surrogates: Any, seed: int) -> Floats:
+    def _predict_outcome(self, sample: Sample, ready: Any, surrogates: Any, seed: int) -> Floats:
+        if ready is not None:
+            return check_predictions(ready, len(sample.y), sample.is_binary)
         if isinstance(self.h, str):
             if self.h != "precomputed":
                 raise ValueError(f'h must be a regressor or "precomputed", not {self.h!r}.')

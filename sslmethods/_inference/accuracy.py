@@ -9,7 +9,7 @@ from sslmethods._core.clusters import clusters_of
 from sslmethods._core.labels import Labels, check_labels, check_outcome
 from sslmethods._core.typing import Floats, Mask
 from sslmethods._inference.variance import cluster_degrees_of_freedom, margin, within_strata
-from sslmethods._nuisance.sampling import with_design
+from sslmethods._nuisance.sampling import with_sampling
 
 
 def measure_accuracy(
@@ -51,7 +51,7 @@ def measure_accuracy(
     """
     scores = check_outcome(score, len(score))
     labels = check_labels(check_outcome(y, len(scores)), "binomial")
-    labels = with_design(labels, propensity, groups, strata)
+    labels = with_sampling(labels, propensity, groups, strata)
     own, outcomes = scores[labels.labeled], labels.y[labels.labeled]
     scored = ~np.isnan(own)
     events, others = scored & (outcomes == 1), scored & (outcomes == 0)

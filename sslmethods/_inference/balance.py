@@ -7,6 +7,7 @@ import numpy as np
 from sslmethods._core.clusters import Clusters, clusters_of
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
+from sslmethods.exceptions import SamplingWarning
 
 _MAX_COLUMNS = 300
 _ROWS_FOR_CUTS = 5000
@@ -31,7 +32,7 @@ def may_tune_h_share(sample: Sample) -> bool:
             f"The labelled rows were plainly not drawn {claim}: they differ from the others. The "
             "intervals hold for all rows only as far as h is right. To weight the labelled rows "
             'as well, pass propensity="estimate".',
-            UserWarning,
+            SamplingWarning,
             stacklevel=2,
         )
     return bound >= _DOUBTFUL

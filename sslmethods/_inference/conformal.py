@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sslmethods._core.labels import MIN_LABELED, check_outcome
+from sslmethods._core.labels import MIN_LABELED, Labels, check_outcome
 from sslmethods._core.typing import Floats
 from sslmethods._inference.variables import check_predictions
-from sslmethods._nuisance.sampling import check_propensity
+from sslmethods._nuisance.sampling import with_sampling
 
 _LABELS_PER_BIN, _MAX_BINS = 100, 10
 
@@ -53,8 +53,8 @@ def conformal_intervals(
     scores = np.maximum(-errors / below[labeled], errors / above[labeled])
 
     reach = _quantile(scores, np.ones(len(scores)), np.ones(len(y)), level)
-    if propensity is not None:
-        odds = 1 / check_propensity(propensity, labeled) - 1
+    if (chances := with_sampling(Labels(y, None), propensity, None, None).propensity) is not None:
+        odds = 1 / chances - 1
         own_odds = np.nan_to_num(odds[~labeled], nan=odds[labeled].mean())
         reach[~labeled] = _quantile(scores, odds[labeled], own_odds, level)
     return np.column_stack([predictions - reach * below, predictions + reach * above])

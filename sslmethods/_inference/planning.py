@@ -15,7 +15,7 @@ from sslmethods._core.labels import Labels, check_codes, check_labels, check_out
 from sslmethods._core.surrogates import encode_surrogates
 from sslmethods._core.typing import Floats, Indices, Mask, Seed
 from sslmethods._inference.exposures import fit_regression
-from sslmethods._nuisance.sampling import check_propensity
+from sslmethods._nuisance.sampling import SamplingDesign, check_propensity
 from sslmethods._nuisance.stack import Stack
 
 _FEWEST_LABELS, _FEWEST_EVENTS, _N_FOLDS = 30, 5, 5
@@ -104,6 +104,8 @@ def plan_labels(
     """
     X, seed = check_array(X, dtype=np.float64), fix_seed(random_state)
     labels = check_labels(check_outcome(y, len(X)), family)
+    if isinstance(design := propensity, SamplingDesign):
+        propensity, groups = design.propensity, design.groups if groups is None else groups
     chances = None if propensity is None else check_propensity(propensity, labels.labeled)
     labels = replace(labels, propensity=chances, groups=check_codes(groups, len(X), "groups"))
     allowed = ~labels.labeled & (True if eligible is None else np.asarray(eligible, dtype=bool))

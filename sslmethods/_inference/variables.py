@@ -16,7 +16,7 @@ from sslmethods._inference.curves import Curve, fences
 from sslmethods._inference.partial import PartialRegression, Target
 from sslmethods._inference.partial_logistic import PartialLogistic
 from sslmethods._inference.variance import holm
-from sslmethods._nuisance.sampling import with_design
+from sslmethods._nuisance.sampling import with_sampling
 
 # Beyond this squared correlation, adjusting one for the other multiplies its variance sevenfold.
 _NEAR_COPY = 0.85
@@ -102,7 +102,7 @@ def associate_variables(
     if np.isinf(values).any():
         raise ValueError("X contains infinity. Use NaN for a missing value.")
     y = check_outcome(y, len(values))
-    labels = with_design(check_labels(y, family), propensity, groups, strata)
+    labels = with_sampling(check_labels(y, family), propensity, groups, strata)
     if labels.labeled.sum() < MIN_LABELED:
         raise ValueError(f"At least {MIN_LABELED} labelled rows are needed.")
     if labels.is_binary:

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array
 
 from sslmethods._core.columns import standardize
 from sslmethods._core.folds import cluster_folds, fix_seed
-from sslmethods._core.labels import check_codes
+from sslmethods._core.labels import check_codes, effective_size
 from sslmethods._core.typing import Floats, Mask, Seed
 
 _N_FOLDS = FEWEST_PER_GROUP = 5
@@ -21,8 +21,8 @@ _MIN_GROUP_FOR_TREES = 50
 
 
 @dataclass(frozen=True)
-class Shift:
-    """The difference between labelled and unlabelled rows.
+class LabelPropensity:
+    """Each row's estimated chance of a label, and how far labelled and other rows differ.
 
     Attributes
     ----------
@@ -57,7 +57,12 @@ class Shift:
     unsupported_share: float = 0.0
 
 
-def measure_shift(X: Any, labeled: Any, *, groups: Any = None, random_state: Seed = None) -> Shift:
+Shift = LabelPropensity  # Its first name, which programs and pickles use.
+
+
+def measure_shift(
+    X: Any, labeled: Any, *, groups: Any = None, random_state: Seed = None
+) -> LabelPropensity:
     """Compare the rows of X where the boolean ``labeled`` is true with the others.
 
     The propensity mixes a logistic regression, boosted trees and the plain labelled share, in the
@@ -105,10 +110,9 @@ def measure_shift(X: Any, labeled: Any, *, groups: Any = None, random_state: See
     # Mixing in the plain share lifts every row a little, those that no label resembles too.
     unsupported = float(np.mean((blend < floor) & (propensity < 2 * floor)))
     propensity = np.maximum(propensity, floor)
-    weights = 1 / propensity[labeled]
-    effective = weights.sum() ** 2 / (weights @ weights)
+    effective = effective_size(1 / propensity[labeled])
     auc = float(roc_auc_score(labeled, blend))
-    return Shift(auc, differences, propensity, float(effective), unsupported)
+    return LabelPropensity(auc, differences, propensity, effective, unsupported)
 
 
 def _best_mixture(first: Floats, second: Floats, labeled: Mask) -> Floats:

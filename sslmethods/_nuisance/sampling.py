@@ -1,52 +1,117 @@
-"""Checks how the labelled rows were drawn: their chances, strata and clusters."""
+"""How the labelled rows were drawn: their chances, strata and clusters."""
 
 import warnings
-from dataclasses import replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from sslmethods._core.labels import Labels, check_codes, gaps_as_nan
+from sslmethods._core.labels import Labels, check_codes, effective_size, gaps_as_nan
 from sslmethods._core.sample import Sample
-from sslmethods._core.typing import Floats, Mask, Seed
-from sslmethods._nuisance.propensity import FEWEST_PER_GROUP, Shift, measure_shift
+from sslmethods._core.typing import Floats, Indices, Mask, Seed
+from sslmethods._nuisance.propensity import FEWEST_PER_GROUP, LabelPropensity, measure_shift
+from sslmethods.exceptions import FewClustersWarning
 
 _FEWEST_CLUSTERS, _FEW_CLUSTERS = 5, 50
 AnyLabels = TypeVar("AnyLabels", bound=Labels)
 
 
-def with_design(
+@dataclass(frozen=True)
+class SamplingDesign:
+    """How the labelled rows were drawn. Every fit takes it as ``propensity``.
+
+    Parameters
+    ----------
+    propensity, strata, groups : arrays of shape (M,), optional
+        Each row's chance of a label, its stratum and its cluster.
+    estimated : bool, default False
+        Whether the chances come from a model. A fit then uses h in full, and so holds if either
+        is right. Known or equal chances let it use only as much of h as helps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sslmethods import SamplingDesign
+    >>> design = SamplingDesign(np.array([0.5, 0.5, 0.25, 0.25]))
+    >>> design.kind, design.effective_labels(np.array([True, False, True, False]))
+    ('known', 1.8)
+    """
+
+    propensity: Any = None
+    strata: Any = None
+    groups: Any = None
+    estimated: bool = False
+
+    @property
+    def kind(self) -> Literal["none", "known", "estimated"]:
+        """What is known of the chances; with "none" they are equal."""
+        if self.propensity is None and self.strata is None:
+            return "none"
+        return "estimated" if self.estimated else "known"
+
+    def weights(self, labeled: Mask) -> Floats:
+        """Return one over each labelled row's chance."""
+        if self.propensity is not None:
+            return 1 / np.asarray(self.propensity, dtype=np.float64)[labeled]
+        strata = check_codes(self.strata, len(labeled), "strata")
+        return np.ones(labeled.sum()) if strata is None else 1 / _shares(strata, labeled)[labeled]
+
+    def effective_labels(self, labeled: Mask) -> float:
+        """Return how many equally weighted labels the weighted ones are worth."""
+        return effective_size(self.weights(labeled))
+
+    def subset(self, rows: Mask, labeled: Mask) -> "SamplingDesign":
+        """Return the design of these rows. If a stratum is left without a label, strata go."""
+        propensity, strata, groups = (
+            None if array is None else np.asarray(array)[rows]
+            for array in (self.propensity, self.strata, self.groups)
+        )
+        if strata is not None and not np.isin(strata, strata[labeled[rows]]).all():
+            strata = None
+        return SamplingDesign(propensity, strata, groups, self.estimated)
+
+
+def with_sampling(
     labels: AnyLabels, propensity: Any, groups: Any, strata: Any, random_state: Seed = None
 ) -> AnyLabels:
     """Attach the arguments ``propensity``, ``groups`` and ``strata`` of a fit."""
     n_rows, labeled = len(labels.y), labels.labeled
+    estimated = isinstance(propensity, str | LabelPropensity)
+    if isinstance(design := propensity, SamplingDesign):
+        if groups is not None or strata is not None:
+            raise ValueError("Give groups and strata to the SamplingDesign, not beside it.")
+        propensity, groups, strata = design.propensity, design.groups, design.strata
+        estimated = design.estimated or isinstance(propensity, str | LabelPropensity)
     labels = replace(
         labels,
         groups=check_codes(groups, n_rows, "groups"),
         strata=check_codes(strata, n_rows, "strata"),
+        propensity_is_estimated=estimated,
     )
     if labels.groups is not None:
         _check_clusters(len(np.unique(labels.groups[labeled])))
-    estimate = isinstance(propensity, str)
-    if isinstance(labels, Sample) and (estimate or isinstance(propensity, Shift)):
-        labels = replace(labels, propensity_is_estimated=True)  # type: ignore[assignment]
-    if estimate:
+    if isinstance(propensity, str):
         propensity = _estimate(labels, propensity, random_state)
     if labels.strata is not None:
-        shares = np.bincount(labels.strata, labeled) / np.bincount(labels.strata)
+        shares = _shares(labels.strata, labeled)
         if not shares.all():
-            name = np.asarray(strata).ravel()[shares[labels.strata].argmin()]
+            name = np.asarray(strata).ravel()[shares.argmin()]
             raise ValueError(
                 f"The stratum '{name}' has no labelled row to stand for it. Merge it with another."
             )
-        propensity = shares[labels.strata] if propensity is None else propensity
+        propensity = shares if propensity is None else propensity
     if propensity is None:
         return labels
     return replace(labels, propensity=check_propensity(propensity, labeled))
 
 
+def _shares(strata: Indices, labeled: Mask) -> Floats:
+    """The labelled share of each row's stratum."""
+    return (np.bincount(strata, labeled) / np.bincount(strata))[strata]
+
+
 def check_propensity(propensity: Any, labeled: Mask) -> Floats:
-    given = propensity.propensity if isinstance(propensity, Shift) else propensity
+    given = propensity.propensity if isinstance(propensity, LabelPropensity) else propensity
     chances = np.array(gaps_as_nan(given), dtype=np.float64)
     if chances.shape == labeled.shape and (
         ((chances > 0) & (chances <= 1) | np.isnan(chances) & ~labeled).all()
@@ -58,7 +123,7 @@ def check_propensity(propensity: Any, labeled: Mask) -> Floats:
     )
 
 
-def _estimate(labels: Labels, word: str, random_state: Seed) -> Shift | None:
+def _estimate(labels: Labels, word: str, random_state: Seed) -> LabelPropensity | None:
     if word != "estimate" or not isinstance(labels, Sample):
         other = '"estimate"' if isinstance(labels, Sample) else "the result of measure_shift"
         raise ValueError(f"propensity must be an array or {other}, not {word!r}.")
@@ -78,6 +143,6 @@ def _check_clusters(count: int) -> None:
         warnings.warn(
             f"The labelled rows lie in only {count} clusters. With fewer than {_FEW_CLUSTERS}, "
             "standard errors are rough, and intervals can be too short.",
-            UserWarning,
+            FewClustersWarning,
             stacklevel=4,
         )

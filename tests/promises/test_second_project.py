@@ -6,7 +6,6 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
