@@ -35,6 +35,7 @@ from sslmethods._estimators.supervised import (
     SupervisedLasso,
 )
 from sslmethods._inference.accuracy import measure_accuracy
+from sslmethods._inference.calibration import assess_predictions
 from sslmethods._inference.conformal import conformal_intervals
 from sslmethods._inference.planning import plan_labels
 from sslmethods._inference.variables import associate_variables
@@ -71,6 +72,7 @@ __all__ = [
     "SupervisedLogisticLasso",
     "TransductiveDantzig",
     "UDantzig",
+    "assess_predictions",
     "associate_variables",
     "combine_waves",
     "conformal_intervals",
