@@ -173,6 +173,8 @@ def _manifest(
 def _without_paths(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_paths(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_paths(item) for item in value]
     if isinstance(value, str) and Path(value).is_absolute() and Path(value).is_file():
         return Path(value).name
     return value
