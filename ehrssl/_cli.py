@@ -6,14 +6,17 @@ import shlex
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Option
 
 from ehrssl import __version__
-from ehrssl._support.console import RunError
+from ehrssl._support.console import RunError, say
 from ehrssl._support.paths import project_folder, shipped
+
+if TYPE_CHECKING:
+    from ehrssl._workspace.study import StudyWorkspace
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,6 +79,7 @@ def _root(
 
 @app.command()
 def run(
+    context: typer.Context,
     given: Annotated[str | None, Argument(metavar="INPUT", help=_INPUT)] = None,
     out: Out = None,
     work: Work = None,
@@ -97,34 +101,16 @@ def run(
 
     Without INPUT, runs the demo study on synthetic data.
     """
-    from ehrssl._config.study import load_study
     from ehrssl._run.run import RunOptions
     from ehrssl._run.study import run_study
-    from ehrssl._workspace.base import work_folder
-    from ehrssl._workspace.study import StudyWorkspace
 
-    if given is None:
-        given, extract = ("demo" if extract is None else str(extract)), None
-    name, study = load_study(
-        given,
-        extract=extract,
-        outcome=outcome,
-        replicates=replicates,
-        seed=seed,
-        exposures=exposures,
-        confounders=confounders,
-        surrogates=surrogates,
-        join=join,
-        event=event,
-    )
-    workspace = StudyWorkspace(
-        study=study, work=work_folder(work, name), scheduler=scheduler, memory_limit=memory_limit
-    )
+    name, workspace = _open_workspace(context)
     print(run_study(workspace, RunOptions(_out_folder(out, name), jobs, notebooks)))
 
 
 @app.command()
 def cohort(
+    context: typer.Context,
     given: Annotated[str, Argument(metavar="INPUT", help=_INPUT)],
     work: Work = None,
     outcome: Outcome = None,
@@ -139,22 +125,7 @@ def cohort(
     """Run the ETL alone and print the attrition table."""
     import pandas as pd
 
-    from ehrssl._config.study import load_study
-    from ehrssl._support.console import say
-    from ehrssl._workspace.base import work_folder
-    from ehrssl._workspace.study import StudyWorkspace
-
-    name, study = load_study(
-        given,
-        extract=extract,
-        outcome=outcome,
-        exposures=exposures,
-        confounders=confounders,
-        surrogates=surrogates,
-        join=join,
-        event=event,
-    )
-    workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
+    _, workspace = _open_workspace(context)
     built = workspace.cohort
     for message in built.notes:
         say(message)
@@ -172,6 +143,7 @@ def cohort(
 
 @app.command("plan")
 def plan_review(
+    context: typer.Context,
     labels: Annotated[int, Option(min=1, metavar="K", help="How many patients to review.")],
     given: Annotated[str | None, Argument(metavar="INPUT", help=_INPUT)] = None,
     work: Work = None,
@@ -189,30 +161,13 @@ def plan_review(
 
     Writes the sheet of patients to the work folder, and prints its path last.
     """
-    from ehrssl._config.study import load_study
     from ehrssl._reports.review_plan import ReviewPlan
-    from ehrssl._support.console import say
-    from ehrssl._workspace.base import work_folder
-    from ehrssl._workspace.study import StudyWorkspace
 
     if given is None and extract is None:
         raise typer.BadParameter(
             "name a study file, an extract folder or a table", param_hint="INPUT"
         )
-    if given is None:
-        given, extract = str(extract), None
-    name, study = load_study(
-        given,
-        extract=extract,
-        outcome=outcome,
-        seed=seed,
-        exposures=exposures,
-        confounders=confounders,
-        surrogates=surrogates,
-        join=join,
-        event=event,
-    )
-    workspace = StudyWorkspace(study=study, work=work_folder(work, name), memory_limit=memory_limit)
+    _, workspace = _open_workspace(context)
     plan = ReviewPlan(workspace, labels)
     for message in plan.warnings:
         say(f"Warning: {message}")
@@ -337,6 +292,26 @@ def copy_notebooks(
             write_atomically(target, source.read_bytes())
             print(f"Wrote {target}")
     print(f"To use them: ehrssl run INPUT --notebooks {shlex.quote(str(folder))}")
+
+
+def _open_workspace(context: typer.Context) -> tuple[str, "StudyWorkspace"]:
+    """The study's name and workspace, from whichever of these options the command has."""
+    from ehrssl._config.study import VARIABLE_ROLES, load_study
+    from ehrssl._workspace.base import work_folder
+    from ehrssl._workspace.study import StudyWorkspace
+
+    option = context.params.get
+    given, extract = option("given"), option("extract")
+    if given is None:
+        given, extract = ("demo" if extract is None else str(extract)), None
+    overrides = ("outcome", "event", "join", "replicates", "seed", *VARIABLE_ROLES)
+    name, study = load_study(given, extract=extract, **{key: option(key) for key in overrides})
+    return name, StudyWorkspace(
+        study=study,
+        work=work_folder(option("work"), name),
+        scheduler=option("scheduler"),
+        memory_limit=option("memory_limit"),
+    )
 
 
 def _out_folder(given: Path | None, name: str) -> Path:

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 from benchmarks.accuracy.tasks import POOL, TASKS
-from ehrssl._reports.comparisons import labels_to_match, paired_change
-from ehrssl._reports.style import legend_above, row_figure, styled, to_svg
+from ehrssl._reports.comparison.statistics import labels_to_match, paired_change
+from ehrssl._reports.shared.style import legend_above, row_figure, styled, to_svg
 from ehrssl._support.colors import BLACK, BLUE, GREY
 
 HEADLINE_LABELS = 500

@@ -1,7 +1,7 @@
 """The methods that a study can fit, and the models of h. A new one is one record here."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Literal
 
 from ehrssl._support.colors import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Look
@@ -101,27 +101,6 @@ METHODS = {method.name: method for method in _RECORDS}
 MAIN_METHODS = tuple(name for name in METHODS if METHODS[name].role == "main")
 BASELINES = tuple(name for name in METHODS if METHODS[name].role == "baseline")
 
-# What a method is for a binary outcome. The others have no such form.
-LOGISTIC_METHODS = {
-    "lasso": replace(
-        METHODS["lasso"],
-        estimator=Estimator("SupervisedLogisticLasso"),
-        phrase="the logistic lasso (Tibshirani, 1996)",
-    ),
-    "auto_ssl": replace(
-        METHODS["auto_ssl"],
-        estimator=Estimator("SemiSupervisedLogisticLasso", uses_unlabeled=True),
-        sentence="Auto SSL is this software's own extension and has not been peer reviewed: it "
-        "fits a logistic elastic net to the stacked models' probabilities for all patients, unless "
-        "cross-validation clearly favours the logistic lasso.",
-    ),
-    "main_effects": replace(
-        METHODS["main_effects"],
-        estimator=Estimator("SupervisedLogisticLasso", linear_terms_only=True),
-        phrase="a logistic lasso on the main effects alone",
-    ),
-}
-
 H_MODELS = {
     "forest": ConditionalMean(None, "a random forest"),
     "additive": ConditionalMean(Estimator("SparseAdditiveRegressor"), "a sparse additive model"),
@@ -133,7 +112,7 @@ H_MODELS = {
 
 
 def estimators_of(
-    methods: Iterable[str], h: str, n_folds: int = 2, is_binary: bool = False
+    methods: Iterable[str], h: str, n_folds: int = 2, records: Mapping[str, Method] = METHODS
 ) -> dict[str, Estimator]:
     """What to fit for each of these methods, with the study's h and its folds filled in."""
 
@@ -143,5 +122,4 @@ def estimators_of(
         chosen = {"h": H_MODELS[h].estimator, "n_folds": n_folds}
         return method.estimator._replace(parameters={**method.estimator.parameters, **chosen})
 
-    records = LOGISTIC_METHODS if is_binary else METHODS
     return {name: with_h(records[name]) for name in methods}

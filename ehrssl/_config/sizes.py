@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 from ehrssl._config.study import FEWEST_KEPT_LABELS, ExperimentSettings
 
-# With fewer labelled patients, or fewer with either value of a binary outcome, nothing is fitted.
-FEWEST_LABELS, FEWEST_EVENTS = 50, 10
-
 _TEST_SHARE_PERCENT = 10
 
 
@@ -18,15 +15,19 @@ class Sizes(NamedTuple):
 
 
 def experiment_sizes(
-    settings: ExperimentSettings, n_labeled: int, n_events: int | None = None
+    settings: ExperimentSettings,
+    n_labeled: int,
+    n_events: int | None = None,
+    fewest_events: int = 0,
 ) -> Sizes:
     """The study's n and N, scaled down in proportion if they would leave too few to test on.
 
-    ``n_events`` counts the rarer value of a binary outcome. If it is too rare, n is 0.
+    ``n_events`` counts the rarer value of a binary outcome. If no n would hold
+    ``fewest_events`` of it, n is 0.
     """
     n, unlabeled, note = settings.n, settings.N, None
     capacity = n_labeled * (100 - _TEST_SHARE_PERCENT) // 100
-    fewest = max(FEWEST_KEPT_LABELS, -(-FEWEST_EVENTS * n_labeled // n_events) if n_events else 0)
+    fewest = max(FEWEST_KEPT_LABELS, -(-fewest_events * n_labeled // n_events) if n_events else 0)
     if n_events and 2 * fewest > capacity:
         return Sizes(
             0, (), 0, "The masking experiment was skipped: the events are too few to mask any."
@@ -40,7 +41,7 @@ def experiment_sizes(
             f"only {n_labeled:,} patients have a known outcome and a tenth of them are kept for "
             "testing"
             if wanted > capacity
-            else f"so few labels would not hold {FEWEST_EVENTS} events"
+            else f"so few labels would not hold {fewest_events} events"
         )
         note = (
             f"The study asks for n = {settings.n:,} and N = {_listed(settings.N)}, but {reason}. "

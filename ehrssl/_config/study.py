@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
+from ehrssl._config.families import FAMILIES
 from ehrssl._config.methods import H_MODELS, METHODS
 from ehrssl._config.toml import Settings, read_toml, validate
 from ehrssl._support.paths import project_folder, shipped
@@ -16,9 +17,11 @@ from etl import CohortSettings, DesignSettings, InputError, suggestion
 if TYPE_CHECKING:
     MethodName = str
     HModelName = str
+    FamilyName = str
 else:
     MethodName = Literal[*METHODS]
     HModelName = Literal[*H_MODELS]
+    FamilyName = Literal[*FAMILIES]
 
 _H_CHOICES = " or ".join(f'"{name}"' for name in H_MODELS)
 
@@ -49,7 +52,7 @@ class ModelSettings(Settings):
         "its own.",
     )
     n_folds: StrictInt = Field(2, ge=2, le=20, description="Folds in which that h is cross-fitted.")
-    family: Literal["gaussian", "binomial"] | None = Field(
+    family: FamilyName | None = Field(
         None,
         description="Linear or logistic models. If unset, binomial for an outcome with two values.",
     )
@@ -108,9 +111,7 @@ class EstimateSettings(Settings):
         "auto",
         description='"auto" is doubly robust for all patients, unless their chances of a label are '
         'known. "none" states that the patients with a known outcome are a random sample. '
-        '"inverse_propensity" is "auto" with the '
-        "supervised "
-        "lasso weighted too.",
+        '"inverse_propensity" is "auto" with the supervised lasso weighted too.',
     )
     level: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals.")
     stability_draws: StrictInt = Field(
@@ -173,7 +174,7 @@ class Study(Settings):
 def load_study(
     given: str,
     *,
-    extract: Path | None = None,
+    extract: str | Path | None = None,
     outcome: str | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -190,7 +191,7 @@ def load_study(
 
     if extract is not None:
         content.pop("synthetic", None)
-        content["input"] = _absolute(extract)
+        content["input"] = _absolute(Path(extract))
         names.append(content["input"].name.split(".")[0])
     elif study.input is not None:
         content["input"] = _absolute(base / study.input.expanduser())

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator
 from enum import IntEnum, auto
 
-from ehrssl._reports.numbers import listed
+from ehrssl._reports.shared.numbers import listed
 from ehrssl._workspace.study import StudyWorkspace
-
-_EVENTS_PER_COEFFICIENT, _FEW_EVENTS = 5, 25
 
 
 class Harm(IntEnum):
@@ -22,19 +20,21 @@ class Harm(IntEnum):
 
 def before_the_fits(study: StudyWorkspace) -> list[str]:
     found, model = list(study.sampling.warnings), study.study.model
-    skipped = [name for name in model.methods if name not in [m.name for m in study.methods]]
+    family, fewest = study.family, study.family.minimum_events
+    skipped = [name for name in model.methods if name not in family.methods]
     if skipped and "methods" in model.model_fields_set:
         found.append(
-            f"The outcome is binary, and these methods have no logistic form: {listed(skipped)}. "
-            'To fit them as linear models, set family = "gaussian" under [model].'
+            f"The outcome is {family.outcome.name}, and these methods have no {family.adjective} "
+            f'form: {listed(skipped)}. To fit them as linear models, set family = "gaussian" under '
+            "[model]."
         )
     n_coefficients = len(study.regression[1]) if study.roles.exposures else 0
-    needed = max(_FEW_EVENTS, _EVENTS_PER_COEFFICIENT * n_coefficients)
+    needed = max(fewest.reliable, fewest.per_coefficient * n_coefficients)
     if study.n_events is not None and study.n_events < needed:
         found.append(
-            f"Few events: under {needed} patients have the rarer value of the outcome. Odds ratios "
-            "may be too extreme, and intervals too short. `ehrssl plan` chooses whom to review "
-            "next."
+            f"Few events: under {needed} patients have the rarer value of the outcome. "
+            f"{family.scale.name.capitalize()}s may be too extreme, and intervals too short. "
+            "`ehrssl plan` chooses whom to review next."
         )
     return found
 
@@ -47,7 +47,7 @@ def after_the_fits(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
             "patients rest on extrapolation, and their intervals may be too short."
         )
         yield Harm.BIAS, text
-    if extreme := [study.design.terms[column].name for column in study.estimate["extreme_columns"]]:
+    if extreme := [study.design.terms[column].name for column in study.fitted.extreme_columns]:
         text = (
             f"A few patients with an unknown outcome have extreme values of {listed(extreme)}. "
             "They can pull the coefficients of SSL and Safe SSL to zero; Auto SSL sets them "
@@ -55,14 +55,14 @@ def after_the_fits(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
             "[design]."
         )
         yield Harm.BIAS, text
-    if study.is_binary and study.roles.exposures:
-        (rows,) = study.results(study.exposure_batch(), locally=True)
+    if study.family.outcome.has_events and study.roles.exposures:
+        rows = study.result(study.exposure_batch())
         lacking = sorted({row["column"] for row in rows if math.isnan(row["std_error"])})
         if names := [study.regression[1][column].name for column in lacking]:
             text = (
-                f"No odds ratio can be given for {listed(names)}. Among the patients with "
-                "a known outcome, such a term either parts the events from the others "
-                "(separation), or is constant or follows from the other terms. Merge its rare "
-                "levels, or review more patients."
+                f"No {study.family.scale.name} can be given for {listed(names)}. Among the "
+                "patients with a known outcome, such a term either parts the events from the "
+                "others (separation), or is constant or follows from the other terms. Merge its "
+                "rare levels, or review more patients."
             )
             yield Harm.PRECISION, text

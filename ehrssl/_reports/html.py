@@ -40,11 +40,11 @@ def write_pages(
 
     parts = {page.name: page for page in pages if page.name in notebooks}
     common = {"front": front, "parts": parts, "version": __version__}
-    findings, bodies = {}, {name: body(notebooks[name].cells) for name in parts}
+    findings = {}
     for name in parts:
         cells = notebooks[name].cells
         html = templates.get_template("part.html.jinja").render(
-            common, current=name, body=bodies[name]
+            common, current=name, body=body(cells)
         )
         write_atomically(folder / f"{name}.html", html)
         write_atomically(folder / f"{name}.ipynb", nbformat.writes(notebooks[name]) + "\n")
@@ -56,7 +56,8 @@ def write_pages(
         if (folder / name).exists()
     }
     files = {folder / name: text for name, text in downloads.items()}
-    write_atomically(folder / WORKBOOK, workbook(bodies.values(), files, bool(front.banner)))
+    executed = [notebooks[name] for name in parts]
+    write_atomically(folder / WORKBOOK, workbook(executed, files, bool(front.banner)))
     index = templates.get_template("index.html.jinja").render(
         common, current="index", findings=findings, downloads=downloads, workbook=WORKBOOK
     )

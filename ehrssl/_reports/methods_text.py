@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ehrssl import __version__
 from ehrssl._config.methods import H_MODELS, METHODS
 from ehrssl._config.plan import SimulationPlan
-from ehrssl._reports.numbers import listed, with_unit
+from ehrssl._reports.shared.numbers import listed, with_unit
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
@@ -46,7 +46,7 @@ def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> Fr
     cohort = workspace.cohort
     outcome = next(variable for variable in cohort.variables if variable.name == cohort.outcome)
     described = with_unit(outcome.label, outcome.unit)
-    if levels := workspace.is_binary and cohort.outcome_levels:
+    if levels := workspace.family.outcome.has_events and cohort.outcome_levels:
         described = (
             f"{outcome.label}, with “{levels[1]}” as the event and “{levels[0]}” as the reference"
         )
@@ -103,7 +103,7 @@ def _populations(workspace: StudyWorkspace) -> list[str]:
             f"Patients were drawn for review in {counted(int(waves.max()), 'wave')} with known, "
             "unequal probabilities, and the waves were combined in proportion to their labels."
         )
-    if (kind := workspace.estimate["weighting"]["kind"]) == "known":
+    if (kind := workspace.fitted.weighting.kind) == "known":
         strata = f", within strata of {design['stratum']}" if "stratum" in design else ""
         sentences.append(
             "Estimates for all patients combined those predictions with their errors, weighted by "
@@ -126,31 +126,27 @@ def _populations(workspace: StudyWorkspace) -> list[str]:
 
 
 def _questions(workspace: StudyWorkspace) -> list[str]:
-    roles, sentences = workspace.roles, []
+    roles, family, sentences = workspace.roles, workspace.family, []
     if roles.exposures:
         confounders = f", adjusted for {listed(roles.confounders)}," if roles.confounders else ""
         sentences.append(
             f"The outcome was regressed on {listed(roles.exposures)}{confounders} among the "
-            f"patients with a value of every exposure, by {_family(workspace)} regression with a "
+            f"patients with a value of every exposure, by {family.adjective} regression with a "
             "sandwich variance corrected for leverage."
         )
-    results = workspace.estimate["variables"].values()
+    results = workspace.fitted.variables.values()
     sentences.append(
-        f"Each variable's {'log odds ratio' if workspace.is_binary else 'slope'} was adjusted for "
+        f"Each variable's {family.scale.coefficient} was adjusted for "
         "the other variables, except its near copies, and for indicators of missing values"
         + (
             "; where patients were too few for all, these were chosen by double selection. "
-            if any(result["controls_selected"] for result in results)
+            if any(result.controls_selected for result in results)
             else ". "
         )
         + "Its curve was a natural cubic spline with five knots, and p-values were adjusted over "
         "the variables (Holm, 1979)."
     )
     return sentences
-
-
-def _family(workspace: StudyWorkspace) -> str:
-    return "logistic" if workspace.is_binary else "linear"
 
 
 def _design(workspace: StudyWorkspace) -> list[str]:
@@ -169,7 +165,7 @@ def _design(workspace: StudyWorkspace) -> list[str]:
         sentences.append(f"Natural logarithms were taken of {listed(settings.log)}.")
     sentences.append(
         "Missing predictors were replaced by their mean, and all terms were standardised without "
-        f"reference to the outcome. The working {_family(workspace)} model had "
+        f"reference to the outcome. The working {workspace.family.adjective} model had "
         f"{counted(kinds.total(), 'term')}: {kinds['linear'] + kinds['indicator']:,} linear, "
         f"{counted(kinds['square'], 'square')} and {counted(kinds['product'], 'pairwise product')}."
     )
@@ -179,7 +175,7 @@ def _design(workspace: StudyWorkspace) -> list[str]:
 def _estimate(workspace: StudyWorkspace) -> list[str]:
     model, settings = workspace.study.model, workspace.study.estimate
     methods = [method for method in workspace.methods if method.role == "main"]
-    phrases, fits = listed([method.phrase for method in methods]), workspace.estimate["fits"]
+    phrases, fits = listed([method.phrase for method in methods]), workspace.fitted.fits
     sentences = [f"It was fitted by {phrases}, with cross-validated penalties."]
     if any(method.uses_study_h for method in methods):
         sentences.append(
@@ -187,8 +183,8 @@ def _estimate(workspace: StudyWorkspace) -> list[str]:
             f"terms, cross-fitted in {model.n_folds} folds."
         )
     sentences += [method.sentence for method in methods if method.sentence]
-    if workspace.estimate["weighting"]["kind"] != "none":
-        weighted = [m.look.label for m in methods if fits[m.name]["population"] == "all"]
+    if workspace.fitted.weighting.kind != "none":
+        weighted = [m.look.label for m in methods if fits[m.name].population == "all"]
         sentences += [f"The weights were applied to {listed(weighted)}."] if weighted else []
     sentences.append(
         f"The {settings.level * 100:g}% confidence intervals come from one-step debiased estimates "

@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import sslmethods
-from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import listed, number, per_step
-from ehrssl._reports.style import WIDTH, legend_above, short_label, styled, to_svg
+from ehrssl._config.families import GAUSSIAN
+from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.shared.numbers import listed, number, per_step
+from ehrssl._reports.shared.style import WIDTH, legend_above, short_label, styled, to_svg
 from ehrssl._support.colors import BLUE, GREY
 from ehrssl._support.console import say
 from ehrssl._support.files import write_atomically
-from ehrssl._tasks.advice import in_a_studys_words
+from ehrssl._tasks.advice import translate_warnings
 from ehrssl._tasks.sampling import weigh_labels
 from ehrssl._workspace import sheets
 from ehrssl._workspace.sampling import FEWEST_CLUSTERS, SHEET
@@ -80,8 +81,8 @@ class ReviewPlan:
             arrays = replace(arrays, design=replace(arrays.design, clusters=None))
         guess = cohort.table[study.roles.surrogates[0]] if study.roles.surrogates else None
         guess = guess if guess is None or guess.dtype.is_numeric() else guess.rank("dense")
-        with in_a_studys_words():
-            weighting, _ = weigh_labels(arrays, settings.estimate.weighting, settings.seed)
+        with translate_warnings():
+            design, _ = weigh_labels(arrays, settings.estimate.weighting, settings.seed)
             plan = sslmethods.plan_labels(
                 X,
                 y,
@@ -89,10 +90,10 @@ class ReviewPlan:
                 columns=columns,
                 surrogates=arrays.everything(),
                 guess=None if guess is None else guess.cast(float).to_numpy(),
-                propensity=weighting.chances,
+                propensity=design.propensity,
                 groups=clusters,
                 eligible=eligible,
-                family="binomial" if study.is_binary else "gaussian",
+                family=study.family.model.family,
                 level=settings.estimate.level,
                 random_state=settings.seed,
             )
@@ -167,12 +168,12 @@ class ReviewPlan:
         return self._show.figure("widths", _plot(self.widths, self._labels), caption, self.widths)
 
     def _in_units(self, widths: pd.DataFrame, terms: dict[int, Any]) -> pd.DataFrame:
-        is_binary = self._study.is_binary and self._uses_labels
-        names, steps = {-1: "prevalence" if is_binary else "mean"}, {-1: 1.0}
+        # Without labels the plan knows nothing of the outcome, and its widths are a linear model's.
+        family = self._study.family if self._uses_labels else GAUSSIAN
+        names, steps = {-1: family.outcome.average}, {-1: 1.0}
         for column, term in terms.items():
             steps[column], per = per_step(term)
-            kind = "log odds ratio" if is_binary else "slope"
-            names[column] = f"{kind} of {term.label} ({per})"
+            names[column] = f"{family.scale.coefficient} of {term.label} ({per})"
         column = widths.pop("column")
         widths[["planned", "random"]] = widths[["planned", "random"]].mul(column.map(steps), axis=0)
         widths.insert(0, "target", column.map(names))

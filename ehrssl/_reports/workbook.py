@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import xlsxwriter
-from bs4 import BeautifulSoup, Tag
+from nbformat import NotebookNode
 
-from ehrssl._reports.csv_text import from_csv_text
+from ehrssl._reports.shared.csv_text import from_csv_text
+from ehrssl._reports.shared.exhibits import SHEETS, Sheet
 
 WORKBOOK = "tables.xlsx"
 _LONGEST_NAME, _WIDEST_COLUMN, _MOST_ROWS = 31, 60, 1_000_000
@@ -20,8 +21,10 @@ _LONGEST_NAME, _WIDEST_COLUMN, _MOST_ROWS = 31, 60, 1_000_000
 _CREATED = datetime(2000, 1, 1)
 
 
-def workbook(bodies: Iterable[str], files: Mapping[Path, str], synthetic: bool) -> bytes:
-    """``bodies`` has each page's HTML, and ``files`` says what each CSV file holds."""
+def workbook(
+    notebooks: Iterable[NotebookNode], files: Mapping[Path, str], synthetic: bool
+) -> bytes:
+    """``notebooks`` are the executed pages, and ``files`` says what each CSV file holds."""
     content = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(content, options) as book:
@@ -30,12 +33,14 @@ def workbook(bodies: Iterable[str], files: Mapping[Path, str], synthetic: bool) 
         contents = book.add_worksheet("Contents")
         contents.set_column(0, 0, _LONGEST_NAME)
         contents.write_row(0, 0, ["Sheet", "What it holds"], bold)
-        sheets = [*_shown_tables(bodies), *_csv_files(files)]
+        sheets = [*_shown_tables(notebooks), *_csv_files(files)]
         for number, (title, caption, n_headings, rows) in enumerate(sheets, 1):
             name = re.sub(r"[\[\]:*?/\\']", " ", f"{number} {title}")[:_LONGEST_NAME]
-            contents.write_row(number, 0, [name, _labelled(caption, synthetic)])
+            if synthetic and not caption.startswith("Synthetic"):
+                caption = f"Synthetic data. {caption}"
+            contents.write_row(number, 0, [name, caption])
             sheet = book.add_worksheet(name)
-            sheet.write(0, 0, _labelled(caption, synthetic))
+            sheet.write(0, 0, caption)
             for place, row in enumerate(rows):
                 sheet.write_row(place + 2, 0, row, bold if place < n_headings else None)
             for column in range(max(map(len, rows), default=0)):
@@ -45,31 +50,11 @@ def workbook(bodies: Iterable[str], files: Mapping[Path, str], synthetic: bool) 
     return content.getvalue()
 
 
-# A sheet's title, its caption, its number of heading rows, and all its rows.
-Sheet = tuple[str, str, int, list[list[Any]]]
-
-
-def _labelled(caption: str, synthetic: bool) -> str:
-    return "Synthetic data. " * (synthetic and not caption.startswith("Synthetic")) + caption
-
-
-def _shown_tables(bodies: Iterable[str]) -> Iterator[Sheet]:
-    for html in bodies:
-        for table in BeautifulSoup(html, "html.parser").select("figure table[id]"):
-            figure = table.find_parent("figure")
-            assert figure is not None
-            for link in figure.select("a.download"):
-                link.decompose()
-            words = figure.figcaption.get_text() if figure.figcaption else ""
-            title = str(table["id"]).removeprefix("T_").replace("-", " ")
-            rows = [list(_cells(row)) for row in table.select("tr")]
-            yield title, words.strip(), len(table.select("thead tr")), rows
-
-
-def _cells(row: Tag) -> Iterator[str]:
-    for cell in row.select("th, td"):
-        yield cell.get_text().strip()
-        yield from [""] * (int(str(cell.get("colspan", "1"))) - 1)
+def _shown_tables(notebooks: Iterable[NotebookNode]) -> Iterator[Sheet]:
+    for notebook in notebooks:
+        for cell in notebook.cells:
+            for output in cell.get("outputs", ()):
+                yield from map(Sheet._make, output.get("metadata", {}).get(SHEETS, ()))
 
 
 def _csv_files(files: Mapping[Path, str]) -> Iterator[Sheet]:
@@ -77,7 +62,7 @@ def _csv_files(files: Mapping[Path, str]) -> Iterator[Sheet]:
         with path.open(encoding="utf-8", newline="") as file:
             rows = [[_value(cell) for cell in row] for row in csv.reader(file)]
         if len(rows) <= _MOST_ROWS:
-            yield path.name, f"{text[:1].upper()}{text[1:]}, at full precision.", 1, rows
+            yield Sheet(path.name, f"{text[:1].upper()}{text[1:]}, at full precision.", 1, rows)
 
 
 def _value(text: str) -> Any:

@@ -86,11 +86,11 @@ class Schedule:
         self._write(first, *([partial(self._runner.call, warm_up)] if side_by_side else []))
         if self._jobs == 1 or not long_batches:
             self._write(beside)
-            steps = [preview] * bool(beside and missing)
+            steps = [preview] if beside and missing else []
         else:
             for page in beside:
                 say(f"Writing the {page.name} report beside the {', '.join(long_batches)}")
-            steps = [partial(self._in_turn, beside, preview if missing else None)] * bool(beside)
+            steps = [partial(self._in_turn, beside, preview if missing else None)] if beside else []
         for name, page in long_batches.items():
             self._compute(page, batches[name], steps)
             steps = []

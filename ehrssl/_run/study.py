@@ -55,12 +55,7 @@ def _build(workspace: StudyWorkspace, schedule: "Schedule", draft: Path) -> Buil
             facts["experiment"] = {"n": workspace.sizes.n, "N": workspace.sizes.unlabeled}
             batches["reference"] = workspace.reference_batch()
             batches["replicates"] = workspace.replicate_batch()
-    schedule.run(
-        STUDY_PAGES,
-        batches,
-        _warm_up,
-        partial(_preview, workspace, schedule, draft),
-    )
+    schedule.run(STUDY_PAGES, batches, _warm_up, partial(_preview, workspace, schedule, draft))
     workspace.save_predictions()
     if not workspace.why_no_fit:
         for harm, message in after_the_fits(workspace):
@@ -88,11 +83,11 @@ def _warm_up() -> None:
     from ehrssl._tasks.masking import run_replicate
 
     workspace = open_study(RUN_FILE)
-    estimators, is_binary = workspace.estimators("main", "baseline"), workspace.is_binary
+    estimators, model = workspace.estimators("main", "baseline"), workspace.family.model
     rng = np.random.default_rng(0)
     base = rng.normal(size=(100, 3))
     factors = np.array([[0, -1], [1, -1], [2, -1], [0, 1]])
     y = base[:, 0] + rng.normal(size=100)
-    y = (y > 0).astype(float) if is_binary else y
-    arrays = DesignArrays(base, factors, np.zeros(4), np.ones(4), y, is_binary)
+    y = (y > 0).astype(float) if model.has_events else y
+    arrays = DesignArrays(base, factors, np.zeros(4), np.ones(4), y, model)
     perform(run_replicate, (arrays, np.zeros(4)), 1, 0, 50, [40], estimators)

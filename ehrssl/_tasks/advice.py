@@ -4,20 +4,20 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_NOT_AS_STATED = "The labelled rows were plainly not drawn"
+from sslmethods import exceptions
+
 # The design is standardised, and the study itself warns of the others, with names.
 _SAID_ELSEWHERE = (
-    "The columns of X are on very different scales",
-    "Extreme values in unlabelled rows",
-    "The labelled rows lie in only",
-    "Among the labelled rows, the columns",
-    "Few events",
+    exceptions.ScaleWarning,
+    exceptions.ExtremeRowsWarning,
+    exceptions.FewClustersWarning,
+    exceptions.NoIntervalWarning,
+    exceptions.FewEventsWarning,
 )
 NOT_AT_RANDOM = (
     'The study says weighting = "none", but the patients with a known outcome are plainly no '
-    "random "
-    "sample. The results for all patients hold only as far as the prediction model is right. Set "
-    'weighting = "auto" under [estimate].'
+    "random sample. The results for all patients hold only as far as the prediction model is "
+    'right. Set weighting = "auto" under [estimate].'
 )
 NOT_AS_PLANNED = (
     "The patients with a known outcome were plainly not drawn with the stated probabilities or at "
@@ -27,15 +27,16 @@ NOT_AS_PLANNED = (
 
 
 @contextmanager
-def in_a_studys_words(if_not_as_stated: str | None = None) -> Iterator[set[int]]:
+def translate_warnings(if_not_as_stated: str | None = None) -> Iterator[set[int]]:
     """Yields the set that will hold the base columns with extreme values in unlabelled rows."""
     extreme: set[int] = set()
     with warnings.catch_warnings(record=True) as caught:
         yield extreme
     for warning in caught:
-        extreme.update(getattr(warning.message, "columns", ()))
-        if str(warning.message).startswith(_NOT_AS_STATED):
+        if isinstance(warning.message, exceptions.ExtremeRowsWarning):
+            extreme.update(warning.message.columns)
+        if isinstance(warning.message, exceptions.SamplingWarning):
             if if_not_as_stated:
                 warnings.warn(if_not_as_stated, stacklevel=1)
-        elif not str(warning.message).startswith(_SAID_ELSEWHERE):
+        elif not isinstance(warning.message, _SAID_ELSEWHERE):
             warnings.warn(warning.message, stacklevel=1)

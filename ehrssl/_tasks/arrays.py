@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from ehrssl._tasks.estimators import OutcomeModel
+
 
 @dataclass(frozen=True)
 class _Arrays:
@@ -14,6 +16,7 @@ class _Arrays:
         for field in fields(self):
             value = getattr(self, field.name)
             value = value.digest() if isinstance(value, _Arrays) else value
+            value = repr(value) if isinstance(value, OutcomeModel) else value
             array = np.ascontiguousarray(() if value is None else value)
             running.update(f"{array.dtype}{array.shape}".encode())
             running.update(array.tobytes())
@@ -29,8 +32,7 @@ class DesignArrays(_Arrays):
     center: np.ndarray
     scale: np.ndarray
     y: np.ndarray
-    # Then y is 1 for the event and 0 otherwise, and the fits are logistic.
-    is_binary: bool = False
+    model: OutcomeModel
     # Complete, with columns that mark their own gaps.
     surrogates: np.ndarray | None = None
     clusters: np.ndarray | None = None
@@ -92,7 +94,7 @@ class ExposureArrays(_Arrays):
     # Whether a patient has every exposure.
     complete: np.ndarray
     y: np.ndarray
-    is_binary: bool
+    model: OutcomeModel
 
     def matrix(self) -> np.ndarray:
         """Each gap holds the mean of the complete patients, and has a column that marks it."""

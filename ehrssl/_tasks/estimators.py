@@ -21,6 +21,17 @@ _DIAGNOSTICS = (
 )
 
 
+class OutcomeModel(NamedTuple):
+    """What the fits need of a `Family`. The first three are names in sslmethods."""
+
+    family: Any
+    regression: str
+    lasso: str
+    inverse_link: str | None
+    # Then y is 1 for the event and 0 otherwise.
+    has_events: bool
+
+
 class Estimator(NamedTuple):
     """A public class of sslmethods with its parameters, each a JSON value or an `Estimator`."""
 

@@ -1,49 +1,50 @@
 """The regression on the named exposures, and the outcome's mean, for each population."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy.special import expit
 
 import sslmethods
-from ehrssl._tasks.advice import in_a_studys_words
+from ehrssl._tasks.advice import translate_warnings
 from ehrssl._tasks.arrays import ExposureArrays
-from ehrssl._tasks.sampling import Weighting
+from ehrssl._tasks.records import Rows, StoredEstimate
+from ehrssl._tasks.sampling import from_record
+from sslmethods import SamplingDesign
 
 _FIGURES = ("estimate", "std_error", "ci_low", "ci_high", "p_value")
 
 
-def regress_on_exposures(
-    shared: tuple[ExposureArrays, Mapping[str, Any]], level: float
-) -> list[dict[str, Any]]:
-    """A row per column, population and method. ``shared`` has the result of `estimate` too."""
+def regress_on_exposures(shared: tuple[ExposureArrays, StoredEstimate], level: float) -> Rows:
+    """A row per column, population and method."""
     arrays, estimate = shared
     rows = arrays.complete
-    weighting = Weighting.restored(estimate["weighting"]).subset(rows, ~np.isnan(arrays.y))
-    h = np.array(estimate["predictions"]["prediction"])[rows]
-    with in_a_studys_words():
-        found = by_population(
-            arrays.matrix()[rows], arrays.y[rows], h, weighting, arrays.is_binary, level
-        )
+    design = from_record(estimate.weighting).subset(rows, ~np.isnan(arrays.y))
+    X, y, h = arrays.matrix()[rows], arrays.y[rows], np.array(estimate.predictions.prediction)[rows]
+    with translate_warnings():
+        found = by_population(arrays.model.regression, X, y, h, design, level)
     return [row for row in found if 0 <= row["column"] < arrays.values.shape[1]]
 
 
 def outcome_mean(
-    y: np.ndarray, h: np.ndarray, weighting: Weighting, is_binary: bool, level: float
-) -> list[dict[str, Any]]:
+    y: np.ndarray, h: np.ndarray, design: SamplingDesign, has_events: bool, level: float
+) -> Rows:
     """A prevalence is estimated in log odds, so that its interval stays between 0 and 1."""
-    found = by_population(np.ones((len(y), 1)), y, h, weighting, is_binary, level)
-    return [_as_share(row) if is_binary else row for row in found if row["column"] < 0]
+    name = "SemiSupervisedLogisticRegression" if has_events else "SemiSupervisedLinearRegression"
+    found = by_population(name, np.ones((len(y), 1)), y, h, design, level)
+    rows = [row for row in found if row["column"] < 0]
+    if has_events:
+        for row in rows:
+            row |= {key: float(expit(row[key])) for key in ("estimate", "ci_low", "ci_high")}
+            row["std_error"] = row["std_error"] * row["estimate"] * (1 - row["estimate"])
+    return rows
 
 
 def by_population(
-    X: np.ndarray, y: np.ndarray, h: np.ndarray, weighting: Weighting, is_binary: bool, level: float
-) -> list[dict[str, Any]]:
-    """Column -1 is the intercept."""
-    model, own = regression(is_binary, h="precomputed"), ~np.isnan(y)
-    everyone = model.fit(X, y, surrogates=h, **weighting.arguments()).summary(level, intercept=True)
-    model.fit(X[own], y[own], surrogates=h[own], groups=weighting.subset(own, own).clusters)
+    name: str, X: np.ndarray, y: np.ndarray, h: np.ndarray, design: SamplingDesign, level: float
+) -> Rows:
+    """`name` is that of the regression class. Column -1 is the intercept."""
+    model, own = getattr(sslmethods, name)(), ~np.isnan(y)
+    everyone = model.fit(X, y, h_predictions=h, propensity=design).summary(level, intercept=True)
+    model.fit(X[own], y[own], h_predictions=h[own], groups=design.subset(own, own).groups)
     labeled = model.summary(level, intercept=True)
     weighted = everyone.filter(like="supervised_").rename(columns=lambda c: c.partition("_")[2])
     return [
@@ -55,18 +56,3 @@ def by_population(
         )
         for column, figures in enumerate(table.to_dict("records"), -1)
     ]
-
-
-def regression(is_binary: bool, **settings: Any) -> Any:
-    if is_binary:
-        return sslmethods.SemiSupervisedLogisticRegression(**settings)
-    return sslmethods.SemiSupervisedLinearRegression(**settings)
-
-
-def _as_share(row: dict[str, Any]) -> dict[str, Any]:
-    shares = {name: float(expit(row[name])) for name in ("estimate", "ci_low", "ci_high")}
-    return (
-        row
-        | shares
-        | {"std_error": row["std_error"] * shares["estimate"] * (1 - shares["estimate"])}
-    )

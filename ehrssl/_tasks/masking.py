@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
 import sslmethods
-from ehrssl._tasks.advice import in_a_studys_words
+from ehrssl._tasks.advice import translate_warnings
 from ehrssl._tasks.arrays import DesignArrays
 from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
 
@@ -29,8 +29,8 @@ class LinearFit:
 
 def fit_reference(labeled: DesignArrays, seed: int) -> list[float]:
     """The stand-in for the true coefficients: the lasso on all labelled patients."""
-    model = sslmethods.SupervisedLogisticLasso if labeled.is_binary else sslmethods.SupervisedLasso
-    with in_a_studys_words():
+    model = getattr(sslmethods, labeled.model.lasso)
+    with translate_warnings():
         fit = model(random_state=seed).fit(labeled.features(), labeled.y, groups=labeled.clusters)
     return fit.coef_.tolist()
 
@@ -66,7 +66,7 @@ def run_replicate(
             groups=drawn.clusters if enough else None,
         )
 
-    with in_a_studys_words():
+    with translate_warnings():
         fits = fit(n, unlabeled_sizes, estimators)
         counts = sorted({min(multiple * n, len(drawn.y)) for multiple in _MORE_LABELS})
         curves = {count: fit(count, [0], yardsticks) for count in counts}
@@ -108,7 +108,7 @@ def _draw(labeled: DesignArrays, count: int, rng: np.random.Generator) -> list[n
 
 
 def _spread_events(order: np.ndarray, labeled: DesignArrays) -> np.ndarray:
-    if not labeled.is_binary:
+    if not labeled.model.has_events:
         return order
     places = np.empty(len(order))
     for kind in (labeled.y[order] == 0, labeled.y[order] == 1):
@@ -118,13 +118,15 @@ def _spread_events(order: np.ndarray, labeled: DesignArrays) -> np.ndarray:
 
 def _test_errors(fit: LinearFit, test: DesignArrays) -> dict[str, float]:
     linear = test.features() @ fit.coef + fit.intercept
-    if not test.is_binary:
-        return {"test_mse": float(np.mean((test.y - linear) ** 2))}
-    brier = float(np.mean((test.y - expit(linear)) ** 2))
+    inverse_link = test.model.inverse_link
+    mean = resolve_name(inverse_link)(linear) if inverse_link else linear
+    mse = float(np.mean((test.y - mean) ** 2))
+    if not test.model.has_events:
+        return {"test_mse": mse}
     return {
-        "test_mse": brier,
+        "test_mse": mse,
         "log_loss": float(np.mean(np.logaddexp(0, linear) - test.y * linear)),
-        "brier": brier,
+        "brier": mse,
         "auc": float(roc_auc_score(test.y, linear)) if np.ptp(test.y) else np.nan,
     }
 

@@ -8,13 +8,12 @@ import numpy as np
 import sslmethods
 from ehrssl._tasks.arrays import CohortArrays, DesignArrays
 from ehrssl._tasks.estimators import Estimator, diagnostics, fit_estimators
+from ehrssl._tasks.records import SparseFit
+from sslmethods import SamplingDesign
 
 
 def fit_terms(
-    arrays: CohortArrays,
-    estimators: Mapping[str, Estimator],
-    seed: int,
-    arguments: Mapping[str, Any],
+    arrays: CohortArrays, estimators: Mapping[str, Estimator], seed: int, sampling: SamplingDesign
 ) -> dict[str, Any]:
     """Fit each estimator. The paper's h sees the base columns and the surrogates, as it does there.
 
@@ -32,20 +31,15 @@ def fit_terms(
             h_features=design.base_columns,
             seed=seed,
             surrogates=surrogates,
-            **arguments,
+            propensity=sampling,
         )
     return {name: fits[name] for name in estimators}
 
 
-def describe_fit(fit: Any, level: float, population: str) -> dict[str, Any]:
-    summary = fit.summary(level=level)
-    return {
-        "population": population,
-        "terms": {column: summary[column].tolist() for column in summary.columns},
-        "intercept": float(fit.intercept_),
-        "h_weights": {name: float(w) for name, w in getattr(fit, "h_weights_", {}).items()},
-        "diagnostics": diagnostics(fit),
-    }
+def describe_fit(fit: Any, level: float, population: str) -> SparseFit:
+    terms = fit.summary(level=level).to_dict("list")
+    h_weights = {name: float(w) for name, w in getattr(fit, "h_weights_", {}).items()}
+    return SparseFit(population, terms, float(fit.intercept_), h_weights, diagnostics(fit))
 
 
 def stability(
@@ -56,10 +50,10 @@ def stability(
         return None
     rng = np.random.default_rng([seed, 0])
     X, labeled = arrays.features(), ~np.isnan(arrays.y)
-    model = sslmethods.SupervisedLogisticLasso if arrays.is_binary else sslmethods.SupervisedLasso
+    model = getattr(sslmethods, arrays.model.lasso)
     # The right penalty grows as 1 / sqrt(n), and n is halved.
     lasso, selected = model(alpha=alpha * np.sqrt(2)), np.zeros(X.shape[1])
-    kinds = [arrays.y == 0, arrays.y == 1] if arrays.is_binary else [labeled]
+    kinds = [arrays.y == 0, arrays.y == 1] if arrays.model.has_events else [labeled]
     for _ in range(draws):
         halves = [rng.choice(np.flatnonzero(k), k.sum() // 2, replace=False) for k in kinds]
         rows = np.concatenate(halves)

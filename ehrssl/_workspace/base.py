@@ -1,6 +1,6 @@
 """What studies and simulations share: a locked work folder with stored results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +8,7 @@ from typing import Any
 
 import etl
 from ehrssl._cache.cluster import compute_on_cluster
-from ehrssl._cache.keys import (
-    FIT_LIBRARIES,
-    code_digest,
-    digest,
-    library_versions,
-)
+from ehrssl._cache.keys import FIT_LIBRARIES, code_digest, digest, library_versions
 from ehrssl._cache.result_store import Batch, Store, compute_here
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._config.study import Study
@@ -85,9 +80,13 @@ class Workspace:
         stores = "*/" + "[0-9a-f]" * _KEY_LENGTH + "/"
         return [f"/{name}" for name in (_LOCK, FINISHED, f"{RUNNING}/", f"{LOGS}/", stores)]
 
-    def _store(self, kind: str, *depends_on: Any) -> Store:
-        key = digest(code_digest(*_FIT_CODE), library_versions(*FIT_LIBRARIES), *depends_on)
-        return Store(self.work / kind / key[:_KEY_LENGTH], _FIT_CODE)
+    def _batch(
+        self, kind: str, function: str, shared: Callable[[], Any], tasks: dict[str, Any], key: Any
+    ) -> Batch:
+        """The tasks of a "module:function" of `_tasks`, stored in the folder `kind`."""
+        name = digest(code_digest(*_FIT_CODE), library_versions(*FIT_LIBRARIES), key)
+        store = Store(self.work / kind / name[:_KEY_LENGTH], _FIT_CODE)
+        return Batch(kind.capitalize(), store, f"ehrssl._tasks.{function}", shared, tasks)
 
 
 def work_folder(given: str | Path | None, name: str) -> Path:

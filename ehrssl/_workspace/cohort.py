@@ -15,11 +15,10 @@ from ehrssl._cache.keys import (
     fingerprint_inputs,
     library_versions,
 )
-from ehrssl._config.sizes import FEWEST_EVENTS, FEWEST_LABELS
+from ehrssl._config.families import BINOMIAL, FAMILIES, GAUSSIAN, Family
 from ehrssl._config.study import RoleSettings, Study
 from ehrssl._support.console import say
-from ehrssl._support.files import sha256
-from ehrssl._workspace import chart_review, sheets
+from ehrssl._workspace import sheets
 from ehrssl._workspace.base import Workspace
 from ehrssl._workspace.roles import resolve_roles, without
 from ehrssl._workspace.sampling import Sampling, read_sampling
@@ -30,6 +29,9 @@ if TYPE_CHECKING:
 PREDICTIONS = "predictions.parquet"
 _COHORT_FILES = ("cohort.parquet", "attrition.csv", "cohort.json")
 _INPUT_HASHES = ".inputs.json"
+_REVIEW_TABLE, _REVIEW_PATIENTS = "patients.csv", 6000
+# With fewer labelled patients nothing is fitted.
+_FEWEST_LABELS = 50
 
 
 @dataclass(kw_only=True, repr=False)
@@ -89,7 +91,7 @@ class CohortWorkspace(Workspace):
         return self._extract is None or self._extract.synthetic
 
     @property
-    def _small_count(self) -> int:
+    def small_count(self) -> int:
         return self.study.report.small_count
 
     def _ignored_files(self) -> list[str]:
@@ -125,7 +127,7 @@ class CohortWorkspace(Workspace):
                 mode="json", include={"cohort", "synthetic"}, exclude_unset=True
             )
             key = _etl_key(
-                self.fingerprints, self.synthetic, settings, self._small_count, self._column_roles
+                self.fingerprints, self.synthetic, settings, self.small_count, self._column_roles
             )
             self.stages["cohort"].ensure(key, self._build_cohort)
             # Taken now, since another run may replace the files once the lock is released.
@@ -147,63 +149,75 @@ class CohortWorkspace(Workspace):
                 scratch=Path(scratch),
                 memory_limit=self.memory_limit,
                 progress=True,
-                small_count=self._small_count,
+                small_count=self.small_count,
                 **self._column_roles,
             )
         replace(cohort, synthetic=self.synthetic or cohort.synthetic).save(folder)
 
     def _synthetic_extract(self) -> Path:
         assert self.study.synthetic is not None
-        options = self.study.synthetic.model_dump(exclude_none=True, exclude={"kind"})
+        options = self.study.synthetic.model_dump(exclude_none=True)
         is_review = self.study.synthetic.kind == "chart_review"
+        if is_review:
+            options.setdefault("patients", _REVIEW_PATIENTS)
 
         def write(folder: Path) -> None:
             say("Writing a synthetic extract")
-            writer = chart_review.write_chart_review if is_review else etl.write_synthetic_extract
-            writer(folder, **options)
+            etl.write_synthetic_extract(folder, **options)
 
         stage = self.stages["extract"]
-        stage.ensure(_etl_key(options, is_review and sha256(Path(chart_review.__file__))), write)
-        return stage.folder / chart_review.TABLE if is_review else stage.folder
+        stage.ensure(_etl_key(options), write)
+        return stage.folder / _REVIEW_TABLE if is_review else stage.folder
 
     @cached_property
     def roles(self) -> RoleSettings:
         return resolve_roles(self.study.roles, self.cohort)
 
     @cached_property
+    def labeled(self) -> "np.ndarray":
+        return self.cohort.table[self.cohort.outcome].is_not_null().to_numpy()
+
+    @cached_property
     def n_labeled(self) -> int:
         return self.cohort.table[self.cohort.outcome].count()
 
     @cached_property
-    def is_binary(self) -> bool:
-        """Whether the models are logistic."""
-        family, cohort = self.study.model.family, self.cohort
-        has_levels = cohort.outcome_levels is not None
-        if (
-            family == "binomial"
-            and not has_levels
-            and cohort.table[cohort.outcome].drop_nulls().n_unique() > 1
-        ):
+    def family(self) -> Family:
+        name, has_levels = self.study.model.family, self.cohort.outcome_levels is not None
+        if name is None:
+            return BINOMIAL if has_levels else GAUSSIAN
+        if has_levels or not FAMILIES[name].outcome.has_events:
+            return FAMILIES[name]
+        if self._n_outcome_values > 1:
             raise etl.InputError(
-                f'family under [model] is "binomial", but {cohort.outcome} has more than two '
+                f'family under [model] is "{name}", but {self.cohort.outcome} has more than two '
                 "values. Remove family, or list the values that mean no answer in missing_values."
             )
-        return has_levels and family != "gaussian"
+        return GAUSSIAN  # with one value or none, there is no event yet
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the outcome is modelled as yes or no."""
+        return self.family.outcome.has_events
+
+    @property
+    def _n_outcome_values(self) -> int:
+        return self.cohort.table[self.cohort.outcome].drop_nulls().n_unique()
 
     @cached_property
     def outcome_values(self) -> "np.ndarray":
         """NaN where unknown; for a binary outcome, 1 for the event and 0 otherwise."""
         values = self.cohort.table[self.cohort.outcome]
-        return (
-            (values == self.cohort.event_value if self.is_binary else values).cast(float).to_numpy()
-        )
+        if self.family.outcome.has_events:
+            values = values == self.cohort.event_value
+        return values.cast(float).to_numpy()
 
     @property
     def n_events(self) -> int | None:
         """The patients with the rarer value of a binary outcome."""
-        return (
-            min(int((self.outcome_values == v).sum()) for v in (0, 1)) if self.is_binary else None
-        )
+        if not self.family.outcome.has_events:
+            return None
+        return min(int((self.outcome_values == value).sum()) for value in (0, 1))
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -211,13 +225,13 @@ class CohortWorkspace(Workspace):
 
     @property
     def why_no_fit(self) -> str | None:
-        if self.n_labeled < FEWEST_LABELS:
+        if self.n_labeled < _FEWEST_LABELS:
             return (
-                f"No model was fitted: the cohort is too small. At least {FEWEST_LABELS} patients "
+                f"No model was fitted: the cohort is too small. At least {_FEWEST_LABELS} patients "
                 f"with a known outcome are needed, and it has {self.n_labeled}."
             )
         # A prevalence would give away a count that small_count withholds.
-        needed = max(FEWEST_EVENTS, self._small_count + 1)
+        needed = max(self.family.minimum_events.any_fit, self.small_count + 1)
         if self.n_events is not None and self.n_events < needed:
             return (
                 f"No model was fitted: there are too few events. Each value of the outcome needs "
@@ -229,7 +243,7 @@ class CohortWorkspace(Workspace):
     def design(self) -> "etl.Design":
         if self.why_no_fit:
             raise etl.InputError(self.why_no_fit)
-        if self.cohort.table[self.cohort.outcome].drop_nulls().n_unique() == 1:
+        if self._n_outcome_values == 1:
             raise etl.InputError(
                 f"The outcome {self.cohort.outcome} has the same value for every patient, so there "
                 "is nothing to fit. Name another with --outcome."
@@ -246,7 +260,7 @@ class CohortWorkspace(Workspace):
         def build(folder: Path) -> None:
             say("Building the design matrix")
             modelled = without(self.cohort, self.roles.surrogates)
-            design = etl.build_design(modelled, self.study.design, small_count=self._small_count)
+            design = etl.build_design(modelled, self.study.design, small_count=self.small_count)
             if not design.terms:
                 raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
             design.save(folder)
@@ -254,7 +268,7 @@ class CohortWorkspace(Workspace):
         _ = self.cohort
         with self.reserved():
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            key = _etl_key(self._cohort_hashes, settings, self._small_count, self.roles.surrogates)
+            key = _etl_key(self._cohort_hashes, settings, self.small_count, self.roles.surrogates)
             stage.ensure(key, build)
             return etl.Design.load(stage.folder)
 

@@ -27,7 +27,8 @@ def ignore_in_git(folder: Path, patterns: Sequence[str], ours: Collection[str]) 
     try:
         # Appended in place, since the file may be a link or have permissions of its own.
         with path.open("ab") as file:
-            file.write(("\n" * bool(content) + "\n".join([_HEADING, *lacking, ""])).encode())
+            heading = f"\n{_HEADING}" if content else _HEADING
+            file.write("\n".join([heading, *lacking, ""]).encode())
     except PermissionError:
         say(f"Warning: {path} is read-only, so git may not ignore the patient-level files there.")
     else:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import etl
 from ehrssl._config.study import VARIABLE_ROLES, RoleSettings
+from ehrssl._tasks.estimators import OutcomeModel
 from ehrssl._workspace.sampling import Sampling, check_clusters
 
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 # A regression needs these labels, and these for each of its coefficients.
 _FEWEST_LABELS, _LABELS_PER_COEFFICIENT = 10, 2
-_FEWEST_EVENTS = 5
 _MOST_STRATA_FOR_H = 30
 
 
@@ -71,7 +71,7 @@ def cohort_arrays(
     design: "etl.Design",
     surrogates: "etl.Design",
     y: "np.ndarray",
-    is_binary: bool,
+    model: OutcomeModel,
     sampling: Sampling,
 ) -> "CohortArrays":
     import numpy as np
@@ -83,7 +83,7 @@ def cohort_arrays(
     if strata is not None and cohort.design_columns["stratum"] not in names:
         for_h.append(strata[:, None] == np.argsort(-np.bincount(strata))[1:_MOST_STRATA_FOR_H])
     matrix = design.base, design.factors, design.center, design.scale
-    arrays = DesignArrays(*matrix, y, is_binary, np.hstack(for_h), sampling.clusters)
+    arrays = DesignArrays(*matrix, y, model, np.hstack(for_h), sampling.clusters)
     return CohortArrays(arrays, ~_missing(cohort, design), sampling.arrays)
 
 
@@ -129,7 +129,7 @@ def exposure_arrays(
     design: "etl.Design",
     roles: RoleSettings,
     y: "np.ndarray",
-    is_binary: bool,
+    model: OutcomeModel,
 ) -> tuple["ExposureArrays", list[Any]]:
     """The regression's columns, and the term of ``design`` for each: the exposures come first."""
     import numpy as np
@@ -151,11 +151,11 @@ def exposure_arrays(
     sd, mean = np.array([(term.sd, term.mean) for term in terms], dtype=float).T
     values = np.where(_missing(cohort, design)[:, order], np.nan, design.base[:, order] * sd + mean)
     complete = np.isnan(values[:, : len(exposures)]).sum(axis=1) == 0
-    return ExposureArrays(values, complete, y, is_binary), terms
+    return ExposureArrays(values, complete, y, model), terms
 
 
 def check_regression(
-    arrays: "ExposureArrays", roles: RoleSettings, clusters: "np.ndarray | None"
+    arrays: "ExposureArrays", roles: RoleSettings, clusters: "np.ndarray | None", fewest_events: int
 ) -> None:
     import numpy as np
 
@@ -167,9 +167,9 @@ def check_regression(
             f"Only {etl.counted(int(labeled.sum()), 'patient')} have {both}, and this regression "
             f"needs {needed}. Name fewer exposures or confounders."
         )
-    if arrays.is_binary and min((arrays.y[labeled] == v).sum() for v in (0, 1)) < _FEWEST_EVENTS:
+    if min((arrays.y[labeled] == v).sum() for v in (0, 1)) < fewest_events:
         raise etl.InputError(
             f"Too few events: among the patients with {both}, each value of the outcome needs "
-            f"{_FEWEST_EVENTS}. Name fewer exposures, or review more patients."
+            f"{fewest_events}. Name fewer exposures, or review more patients."
         )
     check_clusters(clusters, labeled, both)

@@ -36,7 +36,7 @@ def write_sheet(
     as_csv = _PLAIN_NAME.fullmatch(outcome) and all(
         _SURVIVES_CSV.fullmatch(str(one)) for one in ids
     )
-    stems = (f"review-{wave}" + f"-{number}" * (number > 1) for number in count(1))
+    stems = (f"review-{wave}-{number}" if number > 1 else f"review-{wave}" for number in count(1))
     stem = next(stem for stem in stems if not any(folder.glob(f"{stem}.*")))
     path = folder / f"{stem}.{'csv' if as_csv else 'xlsx'}"
     write_atomically(path, _csv(rows) if as_csv else _workbook(rows))

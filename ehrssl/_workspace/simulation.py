@@ -1,6 +1,6 @@
 """A simulation plan with its work folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ehrssl._cache.result_store import Batch
@@ -19,19 +19,14 @@ class SimulationWorkspace(Workspace):
         return self.plan
 
     def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
-        store = self._store("replicates", self.plan.seed)
         tasks = {
             cell.task_name(replicate): (replicate, *cell)
             for replicate in replicate_range(first, last, self.plan.replicates)
             for cell in self.plan.cells()
         }
-        return Batch(
-            "Simulations",
-            store,
-            "ehrssl._tasks.simulation:simulate_cell",
-            lambda: self.plan.seed,
-            tasks,
-        )
+        seed = self.plan.seed
+        batch = self._batch("replicates", "simulation:simulate_cell", lambda: seed, tasks, seed)
+        return replace(batch, label="Simulations")
 
 
 def open_simulation(

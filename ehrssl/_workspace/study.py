@@ -1,18 +1,21 @@
 """A study with its work folder: the fits, each made on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import TypeAdapter
+
 from ehrssl._cache.keys import digest
 from ehrssl._cache.result_store import Batch
-from ehrssl._config.methods import LOGISTIC_METHODS, METHODS, Method, estimators_of
+from ehrssl._config.methods import Method, estimators_of
 from ehrssl._config.sizes import Sizes, experiment_sizes
 from ehrssl._config.study import Study, load_study
 from ehrssl._support.files import set_aside
 from ehrssl._tasks.estimators import Estimator
+from ehrssl._tasks.records import StoredEstimate
 from ehrssl._workspace.base import read_run_file, replicate_range, work_folder
 from ehrssl._workspace.cohort import PREDICTIONS, CohortWorkspace
 from ehrssl._workspace.roles import (
@@ -44,16 +47,17 @@ class StudyWorkspace(CohortWorkspace):
     @cached_property
     def methods(self) -> list[Method]:
         """Those of the study's methods that exist for its outcome."""
-        records = LOGISTIC_METHODS if self.is_binary else METHODS
+        records = self.family.methods
         return [records[name] for name in self.study.model.methods if name in records]
 
     def estimators(self, *roles: str) -> dict[str, Estimator]:
         names, model = [m.name for m in self.methods if m.role in roles], self.study.model
-        return estimators_of(names, model.h, model.n_folds, self.is_binary)
+        return estimators_of(names, model.h, model.n_folds, self.family.methods)
 
     @cached_property
     def sizes(self) -> Sizes:
-        return experiment_sizes(self.study.experiment, self.n_labeled, self.n_events)
+        fewest = self.family.minimum_events.replicate
+        return experiment_sizes(self.study.experiment, self.n_labeled, self.n_events, fewest)
 
     @cached_property
     def variables(self) -> list[VariableColumns]:
@@ -63,12 +67,13 @@ class StudyWorkspace(CohortWorkspace):
     def regression(self) -> tuple["ExposureArrays", list[Any]]:
         """The exposures and confounders, and the term that describes each column."""
         names = (*self.roles.exposures, *self.roles.confounders)
-        design = plain_design(self.cohort, names, self._small_count)
+        design = plain_design(self.cohort, names, self.small_count)
         arrays, terms = exposure_arrays(
-            self.cohort, design, self.roles, self.outcome_values, self.is_binary
+            self.cohort, design, self.roles, self.outcome_values, self.family.model
         )
         if self.require_outcome:
-            check_regression(arrays, self.roles, self.sampling.clusters)
+            fewest = self.family.minimum_events.regression
+            check_regression(arrays, self.roles, self.sampling.clusters, fewest)
         return arrays, terms
 
     @cached_property
@@ -77,15 +82,14 @@ class StudyWorkspace(CohortWorkspace):
         # A column that the design leaves out may still say who is labelled.
         in_design = {term.variables[0] for term in design.terms}
         named = (*roles.surrogates, *roles.exposures, *roles.confounders)
-        hidden = plain_design(self.cohort, set(named) - in_design, self._small_count)
+        hidden = plain_design(self.cohort, set(named) - in_design, self.small_count)
         return cohort_arrays(
-            self.cohort, design, hidden, self.outcome_values, self.is_binary, self.sampling
+            self.cohort, design, hidden, self.outcome_values, self.family.model, self.sampling
         )
 
     def estimate_batch(self) -> Batch:
         settings, arrays = self.study.estimate, self.cohort_arrays
-        labeled = self.cohort.table[self.cohort.outcome].is_not_null().to_numpy()
-        check_clusters(self.sampling.clusters, labeled, "the outcome")
+        check_clusters(self.sampling.clusters, self.labeled, "the outcome")
         arguments = (
             self.study.seed,
             self.estimators("main"),
@@ -94,46 +98,36 @@ class StudyWorkspace(CohortWorkspace):
             settings.stability_draws,
             [(variable.columns, variable.is_category) for variable in self.variables],
         )
-        store = self._store("estimate", arrays.digest(), arguments)
-        shared = arrays, 1 if self.jobs == 1 else 2
-        return Batch(
-            "Estimate",
-            store,
-            "ehrssl._tasks.estimate:estimate",
-            lambda: shared,
-            {"estimate": arguments},
-        )
+        shared, key = (arrays, 1 if self.jobs == 1 else 2), arrays.digest()
+        return self._single("estimate", "estimate:estimate", lambda: shared, arguments, key)
 
     @cached_property
     def estimate(self) -> dict[str, Any]:
-        """The stored result of the fits to the whole cohort."""
-        return self.results(self.estimate_batch(), locally=True)[0]
+        """The result of the fits to the whole cohort, as it is stored."""
+        return self.result(self.estimate_batch())
+
+    @cached_property
+    def fitted(self) -> StoredEstimate:
+        return TypeAdapter(StoredEstimate).validate_python(self.estimate)
 
     @property
     def overlap_fails(self) -> bool:
-        shift = self.estimate["shift"]
+        shift = self.fitted.shift
         return shift is not None and (
-            shift["unsupported_share"] > _MOST_UNSUPPORTED
-            or shift["effective_labels"] < _FEWEST_EFFECTIVE_LABELS
+            shift.unsupported_share > _MOST_UNSUPPORTED
+            or shift.effective_labels < _FEWEST_EFFECTIVE_LABELS
         )
 
     def exposure_batch(self) -> Batch:
         """Apart from the estimate, so that another exposure takes no new fit of h."""
-        arrays, level = self.regression[0], self.study.estimate.level
-        store = self._store("exposures", arrays.digest(), self.estimate_batch().store.folder.name)
-        tasks = {"exposures": (level,)}
-        return Batch(
-            "Exposures",
-            store,
-            "ehrssl._tasks.exposures:regress_on_exposures",
-            lambda: (arrays, self.estimate),
-            tasks,
-        )
+        arrays, arguments = self.regression[0], (self.study.estimate.level,)
+        function, key = "exposures:regress_on_exposures", (arrays.digest(), self._estimate_key)
+        return self._single("exposures", function, lambda: (arrays, self.fitted), arguments, key)
 
     @cached_property
     def surrogate_scores(self) -> list[SurrogateScore]:
         """Each surrogate as a number that rises with the event; none for a continuous outcome."""
-        names = self.roles.surrogates if self.is_binary else ()
+        names = self.roles.surrogates if self.family.outcome.has_events else ()
         return [surrogate_score(self.cohort, name, self.outcome_values) for name in names]
 
     def surrogate_batch(self) -> Batch:
@@ -141,29 +135,25 @@ class StudyWorkspace(CohortWorkspace):
 
         scores = np.column_stack([score.values for score in self.surrogate_scores])
         exposures = self.regression[0] if self.roles.exposures else None
-        inputs = scores.tolist(), exposures and exposures.digest()
-        store = self._store("surrogates", inputs, self.estimate_batch().store.folder.name)
+        arguments = self.study.estimate.level, self.family.minimum_events.surrogate_as_truth
+        key = scores.tolist(), exposures and exposures.digest(), self._estimate_key
 
         def shared() -> tuple[Any, ...]:
-            return scores, self.outcome_values, exposures, self.estimate
+            return scores, self.outcome_values, exposures, self.fitted
 
-        tasks = {"surrogates": (self.study.estimate.level,)}
-        return Batch(
-            "Surrogates", store, "ehrssl._tasks.surrogates:judge_surrogates", shared, tasks
-        )
+        return self._single("surrogates", "surrogates:judge_surrogates", shared, arguments, key)
 
     @cached_property
     def predictions(self) -> "pl.DataFrame":
         """Each patient's prediction and interval, or probability, as in predictions.parquet."""
         import polars as pl
 
-        table, found = self.cohort.table, self.estimate["predictions"]
-        ends = {} if self.is_binary else {"ci_low": found["low"], "ci_high": found["high"]}
-        return table.select(
+        found = self.fitted.predictions
+        columns = {"prediction": found.prediction, "ci_low": found.low, "ci_high": found.high}
+        return self.cohort.table.select(
             "patient_id",
             labeled=pl.col(self.cohort.outcome).is_not_null(),
-            prediction=pl.Series(found["prediction"]),
-            **{name: pl.Series(values) for name, values in ends.items()},
+            **{name: pl.Series(values) for name, values in columns.items() if values is not None},
         )
 
     def save_predictions(self) -> None:
@@ -174,19 +164,13 @@ class StudyWorkspace(CohortWorkspace):
         if self.why_no_fit:
             stage.ensure("", lambda _: None)
             return
-        key = digest(self._cohort_hashes, self.estimate_batch().store.folder.name)
+        key = digest(self._cohort_hashes, self._estimate_key)
         stage.ensure(key, lambda folder: self.predictions.write_parquet(folder / PREDICTIONS))
 
     def reference_batch(self) -> Batch:
         labeled, seed = self.cohort_arrays.design.labeled_only(), self.study.seed
-        store = self._store("reference", labeled.digest(), seed)
-        return Batch(
-            "Reference",
-            store,
-            "ehrssl._tasks.masking:fit_reference",
-            lambda: labeled,
-            {"reference": (seed,)},
-        )
+        key = labeled.digest()
+        return self._single("reference", "masking:fit_reference", lambda: labeled, (seed,), key)
 
     def replicate_batch(self, first: int = 1, last: int | None = None) -> Batch:
         labeled, sizes = self.cohort_arrays.design.labeled_only(), self.sizes
@@ -195,14 +179,27 @@ class StudyWorkspace(CohortWorkspace):
         estimators = self.estimators("main", "baseline")
         yardsticks = [method.name for method in self.methods if method.is_yardstick]
         arguments = (self.study.seed, sizes.n, sizes.unlabeled, estimators, yardsticks)
-        store = self._store("replicates", labeled.digest(), arguments)
         replicates = replicate_range(first, last, self.study.experiment.replicates)
 
         def shared() -> tuple["DesignArrays", list[float]]:
-            return labeled, self.results(self.reference_batch(), locally=True)[0]
+            return labeled, self.result(self.reference_batch())
 
         tasks = {str(replicate): (replicate, *arguments) for replicate in replicates}
-        return Batch("Replicates", store, "ehrssl._tasks.masking:run_replicate", shared, tasks)
+        key = labeled.digest(), arguments
+        return self._batch("replicates", "masking:run_replicate", shared, tasks, key)
+
+    def result(self, batch: Batch) -> Any:
+        """The result of a batch of one task, which is never worth sending to a cluster."""
+        return self.results(batch, locally=True)[0]
+
+    @property
+    def _estimate_key(self) -> str:
+        return self.estimate_batch().store.folder.name
+
+    def _single(
+        self, kind: str, function: str, shared: Callable[[], Any], arguments: Any, key: Any
+    ) -> Batch:
+        return self._batch(kind, function, shared, {kind: arguments}, (key, arguments))
 
 
 def open_study(

@@ -1,5 +1,8 @@
 """A yes-or-no outcome through the whole workflow, against statsmodels and hand counts."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,7 @@ from scipy.special import expit
 
 import ehrssl
 import etl
+from ehrssl._config.families import FAMILIES, GAUSSIAN, Scale
 
 STUDY = """
 input = "patients.csv"
@@ -100,6 +104,26 @@ def test_the_pages_state_the_event_and_the_binary_measures(reviewed, check_in_br
     replicates = pd.read_csv(out / "replicates.csv")
     assert set(replicates["method"]) == {"lasso", "auto_ssl"}
     assert replicates.eval("brier < log_loss < 0.7 and auc > 0.55").all()
+
+
+@pytest.mark.xdist_group("binary")
+def test_the_manifest_names_a_joined_table_without_its_folder(reviewed):
+    manifest = (reviewed[0] / "out/manifest.json").read_text()
+    assert json.loads(manifest)["settings"]["cohort"]["join"] == ["charts.csv"]
+    assert str(reviewed[0]) not in manifest
+
+
+def test_a_ratio_alone_brings_no_prevalence_or_roc_curve(tmp_path, monkeypatch):
+    rates = replace(GAUSSIAN, scale=Scale("rate ratio", is_ratio=True, log_unit="log rate"))
+    monkeypatch.setitem(FAMILIES, "gaussian", rates)
+    table, truth = make_cohort(300)
+    table = table.assign(sepsis=truth)[["crp", "sepsis"]]
+    study = open_study(tmp_path, table, QUICK + 'model.family = "gaussian"', exposures=["crp"])
+    report = ehrssl.EstimateReport(study)
+    assert_allclose(report.exposures["rate_ratio"], np.exp(report.exposures["estimate"]))
+    assert "the rate ratio of sepsis is" in repr(report.finding())
+    assert "The mean of sepsis" in repr(report.finding())
+    assert "ROC" not in repr(report.calibration())
 
 
 def test_known_probabilities_and_strata_undo_an_enriched_draw(tmp_path):

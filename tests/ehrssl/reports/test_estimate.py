@@ -1,5 +1,6 @@
 """The estimate page's answers, against the known truth of synthetic tables and statsmodels."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import expit
 import ehrssl
 import etl
 import sslmethods
+from ehrssl._reports.estimate.build import build_result
 from ehrssl._workspace.roles import variable_columns
 
 STUDY = """
@@ -130,6 +132,18 @@ def test_the_page_shows_lengths_not_ratios_of_errors(shifted):
     report = shifted[-1]
     lengths = report.coefficients.eval("ci_high - ci_low").median()
     assert report.unlabeled_benefit().data["interval_length"].item() == pytest.approx(lengths)
+
+
+def test_the_sections_are_given_no_value_per_patient(shifted):
+    def longest(value):
+        if isinstance(value, dict | list | tuple):
+            items = value.values() if isinstance(value, dict) else value
+            return max([len(value), *map(longest, items)])
+        return len(value) if isinstance(value, np.ndarray | pd.DataFrame | pd.Series) else 0
+
+    study = shifted[2]
+    assert longest(asdict(study.fitted)) == 1200
+    assert longest(asdict(build_result(study))) < study.n_labeled / 4
 
 
 def test_predictions_are_saved_and_a_users_own_file_is_kept(shifted):

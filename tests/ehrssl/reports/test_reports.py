@@ -8,11 +8,13 @@ import pytest
 from scipy import stats
 
 import ehrssl
-from ehrssl._reports.comparisons import change_table, mean_table, paired_change, verdict
-from ehrssl._reports.csv_text import to_csv
-from ehrssl._reports.descriptives import histogram, withheld
-from ehrssl._reports.numbers import number, with_range
-from ehrssl._reports.terms_text import did_unlabeled_help, precision, why
+from ehrssl._reports.cohort.descriptives import histogram
+from ehrssl._reports.comparison.statistics import change_table, mean_table, paired_change, verdict
+from ehrssl._reports.estimate.diagnostics import did_unlabeled_help, precision, why
+from ehrssl._reports.shared.csv_text import to_csv
+from ehrssl._reports.shared.numbers import number, with_range
+from ehrssl._reports.shared.small_counts import withheld
+from ehrssl._tasks.records import SparseFit
 
 
 def report_on(table, kind, settings=""):
@@ -63,7 +65,8 @@ def test_a_loss_is_called_a_loss(change, words):
 
 def test_the_benefit_of_unlabelled_patients_is_told_as_found():
     def told(**chosen):
-        return did_unlabeled_help({"auto_ssl": {"diagnostics": chosen}}, 100, "squared error")
+        fits = {"auto_ssl": SparseFit("all", {}, 0.0, {}, chosen)}
+        return did_unlabeled_help(fits, 100, "squared error")
 
     assert "0.9% above" in told(uses_unlabeled=1.0, cv_gain=-0.009)
     assert "did not help" in told(uses_unlabeled=0.0, cv_gain=0.0)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ehrssl
 import etl
-from ehrssl._tasks.sampling import combine_waves
+from sslmethods import combine_waves
 
 STUDY = """
 input = "patients.csv"

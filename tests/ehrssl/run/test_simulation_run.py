@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import ehrssl
-from ehrssl._reports.simulation import _with_paper
+from ehrssl._reports.simulation.report import _with_paper
 
 PLAN = """
 replicates = 2

@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sslmethods as ssl
+from ehrssl._config.families import BINOMIAL
 from ehrssl._config.methods import METHODS, estimators_of
-from ehrssl._reports.comparisons import labels_to_match
+from ehrssl._reports.comparison.statistics import labels_to_match
 from ehrssl._tasks.arrays import DesignArrays
 from ehrssl._tasks.estimators import Estimator, fit_estimators
 from ehrssl._tasks.masking import _draw, fit_replicate
@@ -120,7 +121,7 @@ def test_labels_to_match_reads_the_learning_curve_on_a_log_scale():
 
 def test_the_test_patients_of_a_replicate_are_from_other_clusters():
     clusters, y = np.arange(200) // 7, (np.arange(200) % 5 == 0).astype(float)
-    arrays = DesignArrays(np.zeros((200, 1)), [[0, -1]], 0, 1, y, True, clusters=clusters)
+    arrays = DesignArrays(np.zeros((200, 1)), [[0, -1]], 0, 1, y, BINOMIAL.model, clusters=clusters)
     drawn, test = _draw(arrays, 150, np.random.default_rng(0))
     assert len(drawn) == 150 and len(test) > 40
     assert not set(clusters[drawn]) & set(clusters[test])

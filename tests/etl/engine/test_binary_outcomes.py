@@ -6,7 +6,7 @@ import pytest
 
 import etl
 from ehrssl._config.template import start_study
-from ehrssl._reports.descriptives import describe
+from ehrssl._reports.cohort.descriptives import describe
 from etl import InputError
 
 

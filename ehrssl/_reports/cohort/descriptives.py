@@ -7,30 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from ehrssl._reports.shared.small_counts import is_small, withheld
 from etl import Cohort
 
 GROUPS = ("with_outcome", "without_outcome")
 _MISSING_LEVEL = "(missing)"
-
-
-def is_small(count: int, limit: int) -> bool:
-    return 1 <= count <= limit
-
-
-def withheld(counts: Sequence[int], limit: int) -> list[bool]:
-    """Which of these counts, whose total is published, must be withheld.
-
-    The small ones, and then the next smallest until what subtraction reveals is not small itself.
-    """
-    if is_small(sum(counts), limit):  # A zero would then show where those few patients are.
-        return [True] * len(counts)
-    hidden = [is_small(count, limit) for count in counts]
-    for index in np.argsort(counts, kind="stable"):
-        kept_back = [count for count, hide in zip(counts, hidden, strict=True) if hide]
-        if not kept_back or (len(kept_back) > 1 and sum(kept_back) > limit):
-            break
-        hidden[index] |= counts[index] > 0
-    return hidden
 
 
 def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
@@ -69,19 +50,8 @@ def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
             rows += [names | row for row in _by_level(pooled, members, limit, order)]
     statistics = ("count", "percent", "median", "q1", "q3", "mean", "sd")
     columns = [f"{group}_{statistic}" for group in GROUPS for statistic in statistics]
-    table = pd.DataFrame(
-        rows,
-        columns=[
-            "group",
-            "variable",
-            "label",
-            "unit",
-            "level",
-            *columns,
-            "standardized_difference",
-            *(f"{group}_at_least" for group in GROUPS),
-        ],
-    )
+    columns += ["standardized_difference", *(f"{group}_at_least" for group in GROUPS)]
+    table = pd.DataFrame(rows, columns=["group", "variable", "label", "unit", "level", *columns])
     order_of_groups = {group: index for index, group in enumerate(table["group"].unique())}
     return table.sort_values("group", key=lambda g: g.map(order_of_groups), kind="stable")
 
@@ -133,6 +103,12 @@ def histogram(values: np.ndarray, limit: int) -> pd.DataFrame:
     return pd.DataFrame({"from": edges[kept], "to": edges[[*kept[1:], -1]], "patients": counts})
 
 
+def dropped_measurements(cohort: Cohort, limit: int) -> pd.DataFrame:
+    audit = pd.DataFrame(cohort.audit.rows(), columns=["variable", "reason", "rows"])
+    small = audit["rows"].map(lambda rows: is_small(rows, limit))
+    return audit.assign(rows=audit["rows"].astype("Int64").mask(small))
+
+
 def _pool_rare(levels: pd.Series, limit: int) -> pd.Series:
     """The very name of a rare level could point to a patient."""
     counts = levels.value_counts()
@@ -148,7 +124,7 @@ def _by_level(
         for group, member in members.items()
     }
     names = [*order, _MISSING_LEVEL] if levels.hasnans else order
-    if order == ["yes", "no"] and any(is_small(own[-1], limit) for own in counts.values()):
+    if order == ["yes", "no"] and is_small([own[-1] for own in counts.values()], limit):
         # Shown apart, a few missing values would take the count of a whole level with them.
         names = ["yes", "no or missing"]
         counts = {group: [own[0], sum(own[1:])] for group, own in counts.items()}

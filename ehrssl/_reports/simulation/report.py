@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ehrssl._config.families import GAUSSIAN
 from ehrssl._config.methods import BASELINES
-from ehrssl._reports import error_plots
-from ehrssl._reports.comparisons import change_table, mean_table, verdict
-from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.numbers import MISSING, fixed, percent, with_error
-from ehrssl._reports.replicate import simulation_rows
-from ehrssl._reports.style import LOOKS, METRICS
+from ehrssl._reports.comparison import plots
+from ehrssl._reports.comparison.statistics import change_table, mean_table, verdict
+from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor, together
+from ehrssl._reports.shared.numbers import MISSING, fixed, percent, with_error
+from ehrssl._reports.shared.style import LOOKS
+from ehrssl._reports.simulation.replicates import simulation_rows
 from ehrssl._workspace.simulation import SimulationWorkspace
 from etl import counted
 
@@ -149,7 +150,7 @@ class SimulationReport:
             f"{phi:g}, so only their shape matters. The gap opens as N grows, until the noise σ "
             "alone is left."
         )
-        return self._show.figure("bounds", error_plots.rate_bounds(bounds), caption, bounds)
+        return self._show.figure("bounds", plots.rate_bounds(bounds), caption, bounds)
 
     def _per_size(self, make: Callable[[str, str, pd.DataFrame], Exhibit]) -> Exhibit:
         if "errors" not in self.replicates:
@@ -166,7 +167,7 @@ class SimulationReport:
             f"Estimation errors at {size}. Points are means over {self._count} and bars ±1 "
             "standard error; lower is better. The tables add the other methods."
         )
-        figure = error_plots.simulation_errors(drawn)
+        figure = plots.simulation_errors(drawn)
         return self._show.figure(f"errors-{name}", figure, caption, drawn)
 
     def _error_table(self, name: str, size: str, means: pd.DataFrame) -> Exhibit:
@@ -174,7 +175,7 @@ class SimulationReport:
         shown = _names(next(iter(by_size.values())))
         for measure in _ERRORS:
             for unlabeled, rows in by_size.items():
-                shown[METRICS[measure], f"N = {unlabeled:,}"] = _means(rows, measure)
+                shown[GAUSSIAN.metrics[measure], f"N = {unlabeled:,}"] = _means(rows, measure)
         caption = f"Errors at {size}: means over {self._count}, with standard errors in brackets."
         return self._show.table(f"means-{name}", pd.DataFrame(shown), caption, means, labels=2)
 
@@ -211,7 +212,7 @@ def _with_paper(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 def _comparison(means: pd.DataFrame, heading: str, settings: pd.Series) -> pd.DataFrame:
     shown = _names(means) | {("", heading): list(settings)}
     for measure in _ERRORS:
-        title, printed = METRICS[measure], means[f"paper_{measure}"]
+        title, printed = GAUSSIAN.metrics[measure], means[f"paper_{measure}"]
         shown[title, "Ours"] = _means(means, measure)
         shown[title, "Paper"] = list(map(with_error, printed, means[f"paper_{measure}_spread"]))
         shown[title, "Ratio"] = list((means[measure] / printed).map(fixed))

@@ -1,13 +1,13 @@
-"""The cohort page."""
+"""Who was studied and what was measured."""
 
 from typing import Any
 
 import pandas as pd
 
-from ehrssl._reports import cohort_plots
-from ehrssl._reports.descriptives import GROUPS, describe, histogram, is_small
-from ehrssl._reports.exhibits import Exhibit, Exhibitor
-from ehrssl._reports.numbers import MISSING, fixed, with_range, with_unit
+from ehrssl._reports.cohort import plots
+from ehrssl._reports.cohort.descriptives import GROUPS, describe, dropped_measurements, histogram
+from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.shared.numbers import MISSING, fixed, with_range, with_unit
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
@@ -53,7 +53,7 @@ class CohortReport:
 
     def __init__(self, study: StudyWorkspace) -> None:
         self._study, self._cohort = study, study.cohort
-        self._limit = study.study.report.small_count
+        self._limit = study.small_count
         self._show = Exhibitor("cohort", study.exhibits, self._cohort.synthetic)
         self._described = describe(self._cohort, self._limit)
         self._labels = {variable.name: variable.label for variable in self._cohort.variables}
@@ -93,7 +93,7 @@ class CohortReport:
         applies = steps["remaining"].notna()
         if not applies.all():
             caption += f" Not applied to this source: {'; '.join(steps['step'][~applies])}."
-        return self._show.figure("flow", cohort_plots.flow_chart(steps[applies]), caption, steps)
+        return self._show.figure("flow", plots.flow_chart(steps[applies]), caption, steps)
 
     def outcome_distribution(self) -> Exhibit:
         """A histogram of the outcome among the patients in whom it is known."""
@@ -109,7 +109,7 @@ class CohortReport:
             "last bars include all values beyond them. A wide bar joins values that few patients "
             "have; its area is their number."
         )
-        figure = cohort_plots.histogram(bins, with_unit(variable.label, variable.unit))
+        figure = plots.histogram(bins, with_unit(variable.label, variable.unit))
         return self._show.figure("outcome", figure, caption, bins)
 
     def columns(self) -> Exhibit:
@@ -149,9 +149,9 @@ class CohortReport:
             "(%) counts those with a value, or those in the category. Std. diff. is the difference "
             "of the means in standard deviations; beyond ±0.1 the groups differ noticeably."
             + self._suppression_note()
-            + f" ≥ marks a count that leaves out 1 to {self._limit} patients."
-            * bool(self._described.filter(like="_at_least").notna().any(axis=None))
         )
+        if self._described.filter(like="_at_least").notna().any(axis=None):
+            caption += f" ≥ marks a count that leaves out 1 to {self._limit} patients."
         return self._show.table("table-one", table, caption, self._described)
 
     def missingness(self) -> Exhibit:
@@ -173,15 +173,13 @@ class CohortReport:
             "about a variable far to the right. A point that would reveal a small count is left "
             "out."
         )
-        return self._show.figure("missing", cohort_plots.missingness(drawn), caption, missing)
+        return self._show.figure("missing", plots.missingness(drawn), caption, missing)
 
     def audit(self) -> Exhibit:
         """Measurements that were dropped, by variable and reason."""
         if self._cohort.audit.is_empty():
             return self._show.note("No measurement was dropped.")
-        audit = pd.DataFrame(self._cohort.audit.rows(), columns=["variable", "reason", "rows"])
-        small = audit["rows"].map(lambda rows: is_small(rows, self._limit))
-        audit["rows"] = audit["rows"].astype("Int64").mask(small)
+        audit = dropped_measurements(self._cohort, self._limit)
         text = [_WITHHELD if pd.isna(rows) else f"{rows:,}" for rows in audit["rows"]]
         wide = audit.assign(text=text).pivot(index="variable", columns="reason", values="text")
         wide = wide.fillna("0").rename(index=self._labels, columns=str.capitalize).sort_index()

@@ -7,7 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ehrssl._reports.style import LOOKS, METRICS, WIDTH, legend_above, row_figure, styled
+from ehrssl._config.families import GAUSSIAN
+from ehrssl._reports.shared.style import (
+    LOOKS,
+    WIDTH,
+    legend_above,
+    plain_figure,
+    row_figure,
+    styled,
+)
 from ehrssl._support.colors import BLACK, BLUE, ORANGE
 
 
@@ -81,7 +89,7 @@ def simulation_errors(means: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(WIDTH, 5.8))
     grid = figure.subplots(2, len(models), squeeze=False)
     for row, measure in zip(grid, ("l2_error_squared", "l1_error"), strict=True):
-        row[0].set_ylabel(METRICS[measure])
+        row[0].set_ylabel(GAUSSIAN.metrics[measure])
         for axes, model in zip(row, models, strict=True):
             _lines(axes, _with_errors(means[means["model"] == model], measure))
             axes.set_ylim(bottom=0)
@@ -94,8 +102,7 @@ def simulation_errors(means: pd.DataFrame) -> Figure:
 
 @styled()
 def rate_bounds(bounds: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.4))
-    axes = figure.subplots()
+    figure, axes = plain_figure(3.4)
     ratio, lower, upper = bounds["ratio"], bounds["lower_bound"], bounds["supervised_bound"]
     axes.fill_between(ratio, lower, upper, color=BLUE, alpha=0.1, linewidth=0)
     axes.plot(ratio, upper, "--", color=ORANGE, label="Upper bound of the Dantzig selector")

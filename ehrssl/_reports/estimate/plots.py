@@ -4,12 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ehrssl._reports.descriptives import GROUPS
-from ehrssl._reports.numbers import with_unit
-from ehrssl._reports.scales import Scale
-from ehrssl._reports.style import WIDTH, legend_above, row_figure, short_label, styled
+from ehrssl._reports.cohort.descriptives import GROUPS
+from ehrssl._reports.estimate.result import EstimateResult
+from ehrssl._reports.shared.numbers import with_unit
+from ehrssl._reports.shared.style import (
+    WIDTH,
+    legend_above,
+    plain_figure,
+    row_figure,
+    short_label,
+    styled,
+)
 from ehrssl._support.colors import BLACK, BLUE, GREY, ORANGE
 
 
@@ -29,8 +38,7 @@ def forest(terms: pd.DataFrame, outcome: str, level: float) -> Figure:
 
 @styled()
 def stability(terms: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3))
-    axes = figure.subplots()
+    figure, axes = plain_figure(3)
     axes.hist(
         [100 * terms["stability"][terms["is_linear"] == kind] + 1e-9 for kind in (True, False)],
         bins=[*range(0, 100, 10), 100.001],
@@ -57,25 +65,25 @@ def shift(variables: pd.DataFrame) -> Figure:
 
 @styled()
 def slopes(
-    labels: Sequence[str], by_population: Mapping[str, pd.DataFrame], scale: Scale, threshold: float
+    labels: Sequence[str], by_population: Mapping[str, pd.DataFrame], result: EstimateResult
 ) -> Figure:
     figure, axes = row_figure(labels, row_height=0.16 + 0.08 * len(by_population))
     axes.axvline(0, color=BLACK, linewidth=0.8)
     looks = zip(by_population.items(), (BLUE, ORANGE), "os", strict=False)
     for index, ((population, rows), color, marker) in enumerate(looks):
         places = np.arange(len(rows)) + 0.3 * (index - (len(by_population) - 1) / 2)
-        fills = np.where(rows["p_adjusted"] < threshold, color, "white")
+        fills = np.where(rows["p_adjusted"] < result.threshold, color, "white")
         axes.hlines(places, rows["ci_low"], rows["ci_high"], color=color)
         axes.scatter(rows["estimate"], places, 22, fills, marker=marker, edgecolors=color, zorder=3)
         axes.plot([], [], marker, color=color, label=population)
-    scale.mark(axes.xaxis)
-    axes.set_xlabel(short_label(f"{scale.title} per standard deviation", 70))
+    _mark_ratios(axes.xaxis, result)
+    axes.set_xlabel(short_label(f"{result.effect_title} per standard deviation", 70))
     legend_above(figure, axes)
     return figure
 
 
 @styled()
-def exposures(rows: pd.DataFrame, scale: Scale) -> Figure:
+def exposures(rows: pd.DataFrame, result: EstimateResult) -> Figure:
     labels, fits = rows["label"].unique().tolist(), rows.groupby("fit", sort=False)
     figure, axes = row_figure(labels, row_height=0.2 + 0.14 * len(fits))
     axes.axvline(0, color=BLACK, linewidth=0.8)
@@ -84,14 +92,14 @@ def exposures(rows: pd.DataFrame, scale: Scale) -> Figure:
         places = own["label"].map(labels.index) + 0.24 * (index - (len(fits) - 1) / 2)
         axes.hlines(places, own["ci_low"], own["ci_high"], color=color)
         axes.plot(own["estimate"], places, marker, color=color, label=title)
-    scale.mark(axes.xaxis)
-    axes.set_xlabel(short_label(scale.title, 70))
+    _mark_ratios(axes.xaxis, result)
+    axes.set_xlabel(short_label(result.effect_title, 70))
     legend_above(figure, axes)
     return figure
 
 
 @styled()
-def curves(points: pd.DataFrame, scale: Scale) -> Figure:
+def curves(points: pd.DataFrame, result: EstimateResult) -> Figure:
     """A panel per variable, all on one scale of the outcome."""
     panels = [own for _, own in points.groupby("variable", sort=False)]
     n_columns = min(len(panels), 3)
@@ -121,16 +129,15 @@ def curves(points: pd.DataFrame, scale: Scale) -> Figure:
     reach = max(high - low, (points["ci_high"] - points["ci_low"]).median())
     bottom, top = grid[0].get_ylim()
     grid[0].set_ylim(max(bottom, low - reach), min(top, high + reach))
-    scale.mark(grid[0].yaxis)
-    figure.supylabel(short_label(scale.title, 12 + 24 * n_rows), fontsize=9)
+    _mark_ratios(grid[0].yaxis, result)
+    figure.supylabel(short_label(result.effect_title, 12 + 24 * n_rows), fontsize=9)
     return figure
 
 
 @styled()
 def overlap(bins: pd.DataFrame) -> Figure:
     """One group's histogram above the line, and the other's below it."""
-    figure = Figure(figsize=(WIDTH, 3.2))
-    axes = figure.subplots()
+    figure, axes = plain_figure(3.2)
     middles, width = 50 * (bins["chance_from"] + bins["chance_to"]), 92 * bins["chance_to"][0]
     looks = (("Outcome known", BLUE, 1), ("Outcome unknown", ORANGE, -1))
     for group, (label, color, side) in zip(GROUPS, looks, strict=True):
@@ -148,8 +155,7 @@ def overlap(bins: pd.DataFrame) -> Figure:
 
 @styled()
 def calibration(groups: pd.DataFrame, outcome: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.8))
-    axes = figure.subplots()
+    figure, axes = plain_figure(3.8)
     ends = groups.min(axis=None), groups.max(axis=None)
     axes.plot(ends, ends, color=GREY, linewidth=0.8)
     axes.vlines(groups["predicted"], groups["ci_low"], groups["ci_high"], color=BLUE)
@@ -161,9 +167,22 @@ def calibration(groups: pd.DataFrame, outcome: str) -> Figure:
 
 @styled()
 def roc(points: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.8))
-    axes = figure.subplots()
+    figure, axes = plain_figure(3.8)
     axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     axes.plot(points["false_positive_rate"], points["sensitivity"], ".-", color=BLUE)
     axes.set(xlabel="1 − specificity", ylabel="Sensitivity", aspect="equal")
     return figure
+
+
+def _mark_ratios(axis: Axis, result: EstimateResult) -> None:
+    """Label an axis of log ratios with round ratios."""
+    if not result.family.scale.is_ratio:
+        return
+    low, high = np.exp(np.clip(axis.get_view_interval(), -30, 30))
+    if high / low < 5:
+        ratios = np.asarray(MaxNLocator(6).tick_values(low, high))
+    else:
+        steps = [1, 2, 5] if high / low < 300 else [1]
+        ratios = np.outer(10.0 ** np.arange(-12, 13), steps).ravel()
+    ratios = ratios[(ratios >= low) & (ratios <= high)]
+    axis.set_ticks(np.log(ratios), [f"{ratio:g}" for ratio in ratios])

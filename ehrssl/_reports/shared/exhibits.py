@@ -1,18 +1,31 @@
 """What a notebook cell shows: a finding, a note, a table or a figure, with its text escaped."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from ehrssl._reports.csv_text import to_csv
-from ehrssl._reports.style import to_svg
+from ehrssl._reports.shared.csv_text import to_csv
+from ehrssl._reports.shared.style import to_svg
 from ehrssl._support.files import write_atomically
+
+# The key of an output's metadata under which a notebook keeps the tables that it showed.
+SHEETS = "ehrssl_sheets"
+
+
+class Sheet(NamedTuple):
+    """A table for the workbook. Its rows start with the headings."""
+
+    title: str
+    caption: str
+    n_headings: int
+    rows: list[list[Any]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,10 @@ class Exhibit:
     _summary: str
     data: pd.DataFrame | None = None
     figure: Figure | None = None
+    _sheets: tuple[Sheet, ...] = ()
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {}, {SHEETS: self._sheets} if self._sheets else {}
 
     def _repr_html_(self) -> str:
         # The classes stop Jupyter from reading a name with a dollar sign as mathematics.
@@ -80,7 +97,9 @@ class Exhibitor:
         content = Markup('<figure>{}<div class="scroll">{}</div></figure>').format(
             self._caption(caption, self._save_data(name, data)), table
         )
-        return Exhibit(content, self._labelled(caption), data)
+        title, caption = f"{self._part} {name}".replace("-", " "), self._labelled(caption)
+        sheet = Sheet(title, caption, shown.columns.nlevels, list(_rows(shown)))
+        return Exhibit(content, caption, data, _sheets=(sheet,))
 
     def figure(self, name: str, figure: Figure, caption: str, data: pd.DataFrame) -> Exhibit:
         svg = to_svg(figure, "Synthetic data" if self._synthetic else None)
@@ -120,7 +139,19 @@ def together(exhibits: Iterable[Exhibit]) -> Exhibit:
         _joined(exhibit._html for exhibit in exhibits),
         "\n".join(map(repr, exhibits)),
         pd.concat(data, ignore_index=True) if data else None,
+        _sheets=tuple(sheet for exhibit in exhibits for sheet in exhibit._sheets),
     )
+
+
+def _rows(shown: pd.DataFrame) -> Iterator[list[str]]:
+    """A heading that spans several columns stands in the first of them."""
+    for level in range(shown.columns.nlevels):
+        names = shown.columns.get_level_values(level).to_series().astype(str)
+        if level < shown.columns.nlevels - 1:
+            names = names.mask(names == names.shift(), "")
+        yield [name.strip() for name in names]
+    for row in shown.itertuples(index=False):
+        yield [str(cell).strip() for cell in row]
 
 
 def _joined(pieces: Iterable[Markup]) -> Markup:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 MISSING = "–"
+_LARGEST_RATIO = 1e4
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -26,6 +27,15 @@ def with_range(value: float, low: float, high: float, brackets: str = "()") -> s
     decimals = max(1 - math.floor(math.log10(width)), 0)
     middle, *ends = (fixed(x, decimals) for x in (value, low, high))
     return f"{middle} {brackets[0]}{', '.join(ends)}{brackets[1]}"
+
+
+def as_ratios(value: float, low: float, high: float) -> str:
+    """A ratio and its range, from their logarithms."""
+    ratios = [math.exp(min(max(x, -700), 700)) for x in (value, low, high)]
+    if high - low < 1:
+        return with_range(ratios[0], ratios[1], ratios[2])
+    middle, *ends = (number(x, 2) if x < _LARGEST_RATIO else f"{x:.1e}" for x in ratios)
+    return f"{middle} ({', '.join(ends)})"
 
 
 def as_percents(value: float, low: float, high: float) -> str:
@@ -63,15 +73,11 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def per_words(term: Any) -> str:
-    return "per " * (term.kind != "indicator") + per_step(term)[1]
-
-
 def per_step(term: Any) -> tuple[float, str]:
     """A round step near the term's standard deviation, so that its slope is readable."""
     if term.kind == "indicator":
         return 1.0, "yes against no"
     step = 10.0 ** round(math.log10(term.sd))
     size = f"{step:,.0f}" if step >= 1 else f"{step:g}"
-    unit = term.unit or "unit" + "s" * (step != 1)
+    unit = term.unit or ("unit" if step == 1 else "units")
     return step, f"{size} × {unit}" if unit[0].isdigit() else f"{size} {unit}"

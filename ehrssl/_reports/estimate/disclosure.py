@@ -1,11 +1,13 @@
 """Which figures of a fitted model would give away what Table 1 withholds."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ehrssl._reports.descriptives import GROUPS, describe, is_small
+from ehrssl._reports.cohort.descriptives import GROUPS, describe
+from ehrssl._reports.shared.small_counts import is_small
+from ehrssl._tasks.arrays import ExposureArrays
 from etl import Cohort, Design
 
 
@@ -28,17 +30,27 @@ def withheld_columns(cohort: Cohort, design: Design, limit: int) -> WithheldColu
             # Its spread and its difference each fix the number of patients who have it.
             known = [values[values != 0] for values in groups]  # an imputed value is 0
             counts = [n for values in known for n in np.unique(values, return_counts=True)[1]]
-            spread = term.name in hidden_levels or any(is_small(n, limit) for n in counts)
+            spread = term.name in hidden_levels or is_small(counts, limit)
             difference = spread
         else:
             measured = [int(np.count_nonzero(values)) for values in groups]
             spread = is_small(sum(measured), limit)
-            difference = any(is_small(n, limit) for n in measured)
+            difference = is_small(measured, limit)
         if spread:
             withheld.spread.append(column)
         if difference:
             withheld.difference.append(column)
     return withheld
+
+
+def rare_indicators(arrays: ExposureArrays, terms: list[Any], limit: int) -> list[int]:
+    """The regression's indicators that few of the labelled patients have, or lack."""
+    found = []
+    for column, values in enumerate(arrays.values[arrays.complete & ~np.isnan(arrays.y)].T):
+        counts = np.unique(values[~np.isnan(values)].round(9), return_counts=True)[1]
+        if terms[column].kind == "indicator" and is_small(counts, limit):
+            found.append(column)
+    return found
 
 
 def _hidden_levels(cohort: Cohort, limit: int) -> set[str]:

@@ -28,8 +28,6 @@ LOOKS = {name: method.look for name, method in METHODS.items()} | {
     "safe_ssl1": Look("S-SSL1", RED, "P", "-."),
     "safe_ssl12": Look("S-SSL12", PURPLE, "X", "-."),
 }
-METRICS = {"l2_error_squared": "Squared L2 error", "l1_error": "L1 error", "test_mse": "Test MSE"}
-BINARY_METRICS = {"log_loss": "Test log loss", "brier": "Brier score", "auc": "AUC"}
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": "sans-serif",
@@ -61,13 +59,17 @@ def short_label(text: str, width: int = 44) -> str:
     return textwrap.fill(printable, width, max_lines=2, placeholder="…")
 
 
+def plain_figure(height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDTH, height))
+    return figure, figure.subplots()
+
+
 def row_figure(labels: Sequence[str], row_height: float = 0.24) -> tuple[Figure, Axes]:
     """Axes with a labelled row for each name, the first at the top."""
     wrapped = [short_label(label) for label in labels]
     if any("\n" in label for label in wrapped):
         row_height = max(row_height, 0.31)
-    figure = Figure(figsize=(WIDTH, 1.1 + row_height * len(labels)))
-    axes = figure.subplots()
+    figure, axes = plain_figure(1.1 + row_height * len(labels))
     axes.set_yticks(range(len(labels)), wrapped)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.grid(axis="both")

@@ -3,16 +3,21 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ehrssl._reports.descriptives import GROUPS
-from ehrssl._reports.style import WIDTH, legend_above, row_figure, short_label, styled
+from ehrssl._reports.cohort.descriptives import GROUPS
+from ehrssl._reports.shared.style import (
+    legend_above,
+    plain_figure,
+    row_figure,
+    short_label,
+    styled,
+)
 from ehrssl._support.colors import BLUE, GREY, ORANGE
 
 
 @styled()
 def flow_chart(steps: pd.DataFrame) -> Figure:
     """A box per step; `steps` has the columns step, remaining and removed."""
-    figure = Figure(figsize=(WIDTH, 0.2 + 0.72 * len(steps)))
-    axes = figure.subplots()
+    figure, axes = plain_figure(0.2 + 0.72 * len(steps))
     axes.set(xlim=(0, 1), ylim=(len(steps) - 0.5, -0.5))
     axes.axis("off")
     arrow = {"arrowstyle": "-|>", "color": GREY, "shrinkA": 0, "shrinkB": 0}
@@ -31,8 +36,7 @@ def flow_chart(steps: pd.DataFrame) -> Figure:
 
 @styled()
 def histogram(bins: pd.DataFrame, outcome: str) -> Figure:
-    figure = Figure(figsize=(WIDTH, 2.8))
-    axes = figure.subplots()
+    figure, axes = plain_figure(2.8)
     widths = bins["to"] - bins["from"]
     heights = bins["patients"] * widths.min() / widths
     axes.bar(bins["from"], heights, widths, align="edge", color=BLUE, edgecolor="white")

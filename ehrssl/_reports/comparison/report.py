@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ehrssl._config.methods import BASELINES, MAIN_METHODS
-from ehrssl._reports import error_plots
-from ehrssl._reports.comparisons import change_table, labels_to_match, mean_table
-from ehrssl._reports.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.numbers import fixed, listed, number, percent, signed_percent
-from ehrssl._reports.replicate import replicate_rows
-from ehrssl._reports.style import BINARY_METRICS, LOOKS, METRICS
+from ehrssl._reports.comparison import plots
+from ehrssl._reports.comparison.replicates import replicate_rows
+from ehrssl._reports.comparison.statistics import change_table, labels_to_match, mean_table
+from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor, together
+from ehrssl._reports.shared.numbers import fixed, listed, number, percent, signed_percent
+from ehrssl._reports.shared.style import LOOKS
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
@@ -61,11 +61,9 @@ class SummaryReport:
     def __init__(self, study: StudyWorkspace) -> None:
         self._sizes, self._design = study.sizes, study.design
         self._rows = replicate_rows(study)
-        self._reference = study.results(study.reference_batch(), locally=True)[0]
-        self._methods, self._is_binary = [method.name for method in study.methods], study.is_binary
-        self._metrics = BINARY_METRICS if study.is_binary else METRICS
-        # The measure of predictions, by which labels are counted and baselines ranked.
-        self._loss = "log_loss" if study.is_binary else "test_mse"
+        self._reference = study.result(study.reference_batch())
+        self._methods, self._goal = [method.name for method in study.methods], study.family.goal
+        self._metrics, self._loss = study.family.metrics, study.family.test_loss
         self._largest = self._rows[self._rows["n_unlabeled"] == max(self._sizes.unlabeled)]
         self._count = counted(self._rows["replicate"].nunique(), "replicate")
         self._means = mean_table(self._rows, ["n_unlabeled", "method"], list(self._metrics))
@@ -83,7 +81,7 @@ class SummaryReport:
         if not ours:
             return self._show.finding("The study fits no semi-supervised method.")
         sentences = []
-        if not (self._is_binary or any(self._reference)):
+        if "l1_error" in self._metrics and not any(self._reference):
             sentences.append(
                 "The lasso on all labelled patients selected no term, so these errors measure only "
                 "how near to zero each method stays."
@@ -95,16 +93,13 @@ class SummaryReport:
         """The paper's figure: errors against the number of unlabelled patients."""
         caption = (
             f"Errors by method, with n = {self._sizes.n:,} labels. Points are means over "
-            f"{self._count} and bars ±1 standard error; lower is better"
-            + (
-                ", except for the AUC."
-                if self._is_binary
-                else ". Coefficient errors are distances from the lasso on all labelled patients."
-            )
-            + " Dashed and dotted methods use no unlabelled patient."
+            f"{self._count} and bars ±1 standard error; lower is better{self._exception}."
         )
+        if "l1_error" in self._metrics:
+            caption += " Coefficient errors are distances from the lasso on all labelled patients."
+        caption += " Dashed and dotted methods use no unlabelled patient."
         return self._show.figure(
-            "errors", error_plots.errors(self._means, self._metrics), caption, self._means
+            "errors", plots.errors(self._means, self._metrics), caption, self._means
         )
 
     def error_table(self) -> Exhibit:
@@ -126,7 +121,7 @@ class SummaryReport:
             f"{self._which_is_better} Bars are paired 95% intervals: they show the chance in "
             "drawing from this cohort, not how another cohort would behave."
         )
-        figure = error_plots.changes(self._changes, self._metrics)
+        figure = plots.changes(self._changes, self._metrics)
         return self._show.figure("changes", figure, caption, self._changes)
 
     def change_table(self) -> Exhibit:
@@ -160,9 +155,7 @@ class SummaryReport:
             "that keeps more terms selects everything more often. The CSV has every variable, and "
             "also counts its squares and products."
         )
-        return self._show.figure(
-            "selection", error_plots.selection(drawn, methods), caption, shares
-        )
+        return self._show.figure("selection", plots.selection(drawn, methods), caption, shares)
 
     def model_sizes(self) -> Exhibit:
         """How many terms each method kept, and what Auto SSL chose."""
@@ -220,11 +213,15 @@ class SummaryReport:
 
     @property
     def _loss_words(self) -> str:
-        return "test log loss" if self._is_binary else "test MSE"
+        return self._metrics[self._loss].replace("Test", "test")
+
+    @property
+    def _exception(self) -> str:
+        return ", except for the AUC" if "auc" in self._metrics else ""
 
     @property
     def _which_is_better(self) -> str:
-        return f"Below zero is better{', except for the AUC' * self._is_binary}."
+        return f"Below zero is better{self._exception}."
 
     def _label_count(self, labels: float) -> str:
         if np.isinf(labels):
@@ -251,9 +248,8 @@ class SummaryReport:
             for outcome, labels in sorted(by_outcome.items())
         ]
         return (
-            f"At {'predicting the event' if self._is_binary else 'recovering the coefficients'} "
-            f"from n = {self._sizes.n:,} labels and N = {size:,} unlabelled patients, over "
-            f"{self._count}, {'; '.join(results)}."
+            f"At {self._goal} from n = {self._sizes.n:,} labels and N = {size:,} unlabelled "
+            f"patients, over {self._count}, {'; '.join(results)}."
         )
 
     def _verdicts(self, methods: Sequence[str]) -> Exhibit:

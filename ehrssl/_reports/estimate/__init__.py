@@ -1,0 +1,1 @@
+"""The estimate page: one typed result, and a module of functions for each section."""

@@ -1,0 +1,1 @@
+"""What every page uses: exhibits, printed numbers, the look of figures, small counts."""
