@@ -12,10 +12,11 @@ from benchmarks.glmnet import time_glmnet
 from benchmarks.inputs import Replicate
 from benchmarks.lasso_speed import forty_alphas
 from benchmarks.measure import Timing, in_fresh_process, median_time, print_table
+from sslmethods._core.family import BINOMIAL
 from sslmethods._core.features import as_features
 from sslmethods._core.folds import validation_folds
 from sslmethods._core.labels import check_labels
-from sslmethods._solvers.logistic_lasso import LogisticPaths
+from sslmethods._solvers.glm_lasso import GlmPaths
 
 
 def _task(replicate: Replicate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -27,7 +28,7 @@ def _task(replicate: Replicate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def time_ours(replicate: Replicate, alphas: np.ndarray | None, repeats: int) -> Timing:
     X, y, scales = _task(replicate)
     model = ssl.SupervisedLogisticLasso(alphas=alphas, random_state=0).fit(X, y)
-    path, reached = LogisticPaths(as_features(X), y, np.ones((1, len(y)))), 0.0
+    path, reached = GlmPaths(BINOMIAL, as_features(X), y, np.ones((1, len(y)))), 0.0
     for alpha in model.alphas_:
         path.solve(alpha)
         coef = path.coefs[0]

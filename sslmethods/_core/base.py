@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_scalar
 
+from sslmethods._core.family import BINOMIAL, GAUSSIAN, Family
 from sslmethods._core.labels import check_outcome, class_values
 from sslmethods._core.typing import Floats
 
@@ -24,6 +25,8 @@ _LOWER_BOUNDS = {
 
 
 class CheckedEstimator(BaseEstimator, ABC):
+    _family: Family = GAUSSIAN
+
     def _check_parameters(self) -> None:
         parameters = self.get_params(deep=False)
         alpha = parameters.get("alpha")
@@ -58,6 +61,7 @@ class PartlyLabeledClassifier(ClassifierMixin, CheckedEstimator):
     """A model of the log odds of the second of two classes. NaN or None marks an unlabelled row."""
 
     classes_: np.ndarray
+    _family = BINOMIAL
 
     @abstractmethod
     def decision_function(self, X: Any) -> Floats: ...

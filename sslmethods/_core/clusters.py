@@ -19,11 +19,3 @@ class Clusters:
     def sum(self, values: Floats) -> Floats:
         """From shape (rows, ...) to (clusters, ...)."""
         return np.asarray(self._members @ values)
-
-    def count_with(self, rows: np.ndarray) -> int:
-        """How many clusters hold one of these rows."""
-        return len(np.unique(self.index[rows]))
-
-
-def clusters_of(codes: Indices | None) -> Clusters | None:
-    return None if codes is None else Clusters(codes)

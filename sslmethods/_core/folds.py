@@ -57,8 +57,7 @@ def stratified_folds(
     if labels.groups is not None:
         shares = np.ones(n_folds) if first_share is None else [first_share, 1 - first_share]
         return cluster_folds(labels.groups, labeled, np.asarray(shares), generator)
-    events = labels.y if labels.is_binary else None
-    kinds = [kind for kind in (events, labels.strata) if kind is not None]
+    kinds = [kind for kind in (labels.family.events(labels.y), labels.strata) if kind is not None]
     folds = np.empty(len(labeled), dtype=np.intp)
     for group in (labeled, ~labeled):
         order = generator.permutation(int(group.sum()))

@@ -11,11 +11,14 @@ import pandas as pd
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, check_array, column_or_1d
 
+from sslmethods._core.clusters import Clusters
+from sslmethods._core.family import BINOMIAL, FAMILIES, GAUSSIAN, Family
 from sslmethods._core.typing import Floats, Indices, Mask
 
 MIN_LABELED = 10
 """The fewest labelled rows that a fit with cross-validation accepts."""
 MIN_EVENTS = 3
+_LEAST_CHANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,6 @@ class Labels:
         Each row's chance of a label. It may be NaN on unlabelled rows.
     groups, strata
         Codes of the clusters whose rows belong together, and of the strata of the draw.
-    is_binary
-        Whether y is 0 or 1, and is modelled by its log odds.
     """
 
     y: Floats
@@ -38,11 +39,29 @@ class Labels:
     groups: Indices | None = None
     strata: Indices | None = None
     propensity_is_estimated: bool = False
-    is_binary: bool = False
+    family: Family = GAUSSIAN
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("is_binary", False):  # Pickled in format 2.
+            state["family"] = BINOMIAL
+        vars(self).update(state)
 
     @cached_property
     def labeled(self) -> Mask:
         return ~np.isnan(self.y)
+
+    @property
+    def n_labeled(self) -> int:
+        return int(self.labeled.sum())
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        return None if self.groups is None else Clusters(self.groups)
+
+    @cached_property
+    def n_clusters(self) -> int:
+        """How many clusters hold a label; without clusters, each row is one."""
+        return self.n_labeled if self.groups is None else len(np.unique(self.groups[self.labeled]))
 
     @cached_property
     def label_weights(self) -> Floats:
@@ -56,21 +75,29 @@ class Labels:
         return weights * (len(self.y) / weights.sum())
 
     @property
+    def all_weights(self) -> Floats:
+        """The same for all M rows, with 0 for the unlabelled."""
+        weights = np.zeros(len(self.y))
+        weights[self.labeled] = self.label_weights
+        return weights
+
+    @property
     def row_weights(self) -> Floats | None:
         """Weights for a fit on the labelled rows alone, where they are not all equal."""
         return None if self.propensity is None else self.label_weights
 
     @property
-    def n_events(self) -> int:
-        """The count of the rarer of two outcomes, which limits what a logistic fit can learn."""
-        return int(min((self.y == 0).sum(), (self.y == 1).sum()))
+    def n_events(self) -> float:
+        """The rarer of events and others, which limits what a fit can learn; else infinite."""
+        events = self.family.events(self.y[self.labeled])
+        return np.inf if events is None else int(min(events.sum(), (~events).sum()))
 
     def subset(self, rows: Mask) -> Self:
         return replace(self, **self._arrays_of(rows))
 
     def labels_of(self, rows: Mask) -> Labels:
         """Like ``subset``, without what a subclass adds."""
-        return Labels(**Labels._arrays_of(self, rows), is_binary=self.is_binary)
+        return Labels(**Labels._arrays_of(self, rows), family=self.family)
 
     def _arrays_of(self, rows: Mask) -> dict[str, Any]:
         arrays = {name: getattr(self, name) for name in ("y", "propensity", "groups", "strata")}
@@ -126,11 +153,21 @@ def check_classes(y: Any, n_rows: int) -> tuple[Floats, np.ndarray]:
 
 
 def check_labels(y: Floats, family: str) -> Labels:
-    if family not in ("gaussian", "binomial"):
-        raise ValueError(f'family must be "gaussian" or "binomial", not {family!r}.')
-    if family == "binomial" and not np.isin(y[~np.isnan(y)], (0, 1)).all():
-        raise ValueError("A binary y must be 0 or 1, with NaN for an unlabelled row.")
-    return Labels(y, None, is_binary=family == "binomial")
+    if family not in FAMILIES:
+        raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
+    FAMILIES[family].check(y[~np.isnan(y)])
+    return Labels(y, None, family=FAMILIES[family])
+
+
+def check_predictions(predictions: Any, labels: Labels) -> Floats:
+    checked, (low, high) = np.asarray(predictions, dtype=np.float64), labels.family.limits
+    if checked.shape not in (labels.y.shape, (len(labels.y), 1)) or not np.isfinite(checked).all():
+        raise ValueError("The predictions must be one finite number for each row.")
+    if checked.min() < low or checked.max() > high:
+        raise ValueError(
+            f"The predictions must be means, such as probabilities: from {low:g} to {high:g}."
+        )
+    return labels.family.inside(checked.ravel(), _LEAST_CHANCE)
 
 
 def check_events(labels: Labels) -> None:

@@ -24,6 +24,8 @@ from sslmethods._core.reuse import reused
 from sslmethods._core.surrogates import encode_surrogates
 from sslmethods._core.typing import Floats, Indices, Mask
 
+_MAX_COMPARED = 300
+
 
 @dataclass(frozen=True)
 class Sample(Labels):
@@ -72,6 +74,11 @@ class Sample(Labels):
         if (self.X.factors[:, 1] >= 0).any():
             return np.setdiff1d(self.X.factors, -1)
         return self.X.factors[self.main_effects, 0]
+
+    @property
+    def known_columns(self) -> list[Floats | None]:
+        """Those in which the labelled rows are compared with the others."""
+        return [self.X.base[:, :_MAX_COMPARED], self.surrogates]
 
     def equals(self, other: Sample) -> bool:
         """Whether both hold the same rows, outcomes, weights and clusters."""
@@ -145,7 +152,7 @@ def check_sample(
     estimator: BaseEstimator, X: Any, y: Any, surrogates: Any = None, min_labeled: int = MIN_LABELED
 ) -> Sample:
     features = check_features(estimator, X, reset=True)
-    if is_binary := is_classifier(estimator):
+    if is_classifier(estimator):
         outcome, estimator.classes_ = check_classes(y, len(features))
     else:
         outcome = check_outcome(y, len(features))
@@ -157,7 +164,7 @@ def check_sample(
         )
     names = getattr(estimator, "feature_names_in_", None)
     encoded = encode_surrogates(surrogates, len(outcome))
-    sample = Sample(outcome, None, features, names, encoded, is_binary=is_binary)
-    if is_binary:
-        check_events(sample)
+    sample = Sample(outcome, None, features, names, encoded, family=estimator._family)
+    sample.family.check(outcome[labeled])
+    check_events(sample)
     return sample

@@ -1,10 +1,58 @@
 """The pseudo-outcome z. Every estimate here solves ``sum x (z - x'b) = 0``, penalised or not."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from sslmethods._core.clusters import Clusters
 from sslmethods._core.labels import Labels
-from sslmethods._core.typing import Floats, Indices
+from sslmethods._core.typing import Floats, Indices, Mask
+
+
+@dataclass(frozen=True)
+class AugmentedScore:
+    """``sum_labelled w x (y - m) + v (sum_all - sum_labelled w) x (h - m)``, as one regression.
+
+    m is the fitted mean, w a label's weight and v the ``share`` of h. v = 0 is the labelled-only
+    fit, and v = 1 the pseudo-outcome's, which is doubly robust. The regression is of ``target``
+    with ``weights``, on the ``rows`` of ``labels`` that have any. Other fields have those rows.
+    """
+
+    labels: Labels
+    share: float
+    rows: Mask
+    own: Labels
+    h: Floats
+    label_weights: Floats
+    weights: Floats
+    target: Floats
+
+    @classmethod
+    def of(cls, labels: Labels, h: Floats, v: float, *, recentre: bool = False) -> "AugmentedScore":
+        """With ``recentre``, a constant added to h changes no estimate."""
+        level = np.average((labels.y - h)[labels.labeled], weights=labels.label_weights)
+        rows = labels.labeled | (v > 0)
+        own, h, w = labels.labels_of(rows), h[rows], labels.all_weights[rows]
+        weights = (1 - v) * w + v
+        used = v * (h + level if recentre else h)
+        target = (w * (np.nan_to_num(own.y) - used) + used) / weights
+        return cls(labels, v, rows, own, h, w, weights, target)
+
+    def label_noise(self, means: Floats) -> tuple[Floats, Floats]:
+        """The variance that each row's label adds to the score, if all are equally noisy.
+
+        The second leans, as far as h is used, to the average over the draws that might have been.
+        """
+        family, labeled, v, w = self.own.family, self.own.labeled, self.share, self.label_weights
+        if not v:
+            return (w**2 * family.variance(means),) * 2
+        expected = v * self.h + (1 - v) * means
+        shape = family.steadied_variance(expected)
+        noise = np.cov((self.own.y - expected)[labeled], aweights=w[labeled])
+        noise = noise * shape / np.average(shape, weights=w)
+        chance = np.ones(len(w)) if self.own.propensity is None else self.own.propensity
+        # E[w^2] = c / chance, for weights of c / chance.
+        average = w**2 if np.isnan(chance).any() else np.mean((w * chance)[labeled]) / chance
+        return noise * w**2, noise * (v * average + (1 - v) * w**2)
 
 
 def pseudo_outcome(sample: Labels, h: Floats, correction_weight: float = 1.0) -> Floats:
@@ -49,5 +97,5 @@ def mean_and_error(values: Floats, labels: Labels) -> tuple[Floats, Floats]:
     for rows in (labels.labeled, ~labels.labeled):
         if rows.any():
             centred[:, rows] -= values[:, rows].mean(axis=1, keepdims=True)
-    parts = centred.T if labels.groups is None else Clusters(labels.groups).sum(centred.T)
+    parts = labels.clusters.sum(centred.T) if labels.clusters else centred.T
     return values.mean(axis=1), np.linalg.norm(parts, axis=0) / values.shape[1]

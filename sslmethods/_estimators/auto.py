@@ -119,7 +119,7 @@ class AutoSemiSupervisedLasso(SelfTuningMixin, IntervalsMixin, SparseLinearModel
         self.uses_unlabeled_ = not (np.isnan(chosen.correction_weight) or rows.labeled.all())
         self.pruned_ = not np.isnan(chosen.threshold)
         self.cv_gain_ = float(self.candidates_["gain"].iloc[index])
-        self._keep_for_intervals(sample, stack.predictions)
+        self._keep_for_intervals(sample, stack.predictions, lasso.coef / units)
 
 
 def _compare(

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from sslmethods._core.base import PartlyLabeledClassifier
 from sslmethods._core.features import divide_columns, standard_deviations
@@ -17,14 +16,8 @@ from sslmethods._estimators.linear_model import SparseModel
 from sslmethods._estimators.penalized import check_alphas
 from sslmethods._estimators.self_tuning import SelfTuningMixin
 from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._solvers.glm_lasso import GlmPaths, GlmSearch, fold_weights, search_glm
 from sslmethods._solvers.lasso import MAX_ITER
-from sslmethods._solvers.logistic import log_loss
-from sslmethods._solvers.logistic_lasso import (
-    LogisticPaths,
-    LogisticSearch,
-    fold_weights,
-    search_logistic,
-)
 
 _TOL = 1e-8
 # In standard errors. The fit to h is the steadier of the two, so it gets the benefit of the doubt.
@@ -114,13 +107,13 @@ class SupervisedLogisticLasso(SparseLogisticModel):
             self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
         else:
             self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
-        fit = LogisticPaths(
-            labeled.X, labeled.y, labeled.label_weights[None], max_iter=self.max_iter
+        fit = GlmPaths(
+            sample.family, labeled.X, labeled.y, labeled.label_weights[None], max_iter=self.max_iter
         )
         fit.solve(self.alpha_, self.tol)
         self.coef_, self.intercept_ = fit.coefs[0] / units, float(fit.intercepts[0])
         self.n_iter_ = max(fit.n_iter, 1)
-        self._keep_for_intervals(sample.labeled_only(), None)
+        self._keep_for_intervals(sample)
 
 
 class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
@@ -180,9 +173,10 @@ class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
         folds, h, labeled = folds[kept], stack.predictions[kept], rows.labeled_only()
 
         supervised = reused(_search_supervised, labeled, folds[rows.labeled], None, MAX_ITER)
-        lasso = LogisticPaths(labeled.X, labeled.y, labeled.label_weights[None])
+        lasso = GlmPaths(sample.family, labeled.X, labeled.y, labeled.label_weights[None])
         lasso.solve(supervised.alpha, _TOL)
-        plain_fit = expit(rows.X @ lasso.coefs[0] + lasso.intercepts[0])
+        plain_coef = lasso.coefs[0] / units
+        plain_fit = sample.family.mean(rows.X @ lasso.coefs[0] + lasso.intercepts[0])
         self.sigma_, self.phi_, self.h_r2_ = describe_h(rows, h, plain_fit)
 
         costs, variance = penalty_factors(rows), float(np.median(standard_deviations(rows.X)) ** 2)
@@ -191,14 +185,14 @@ class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
         # The loss curves by about sigma squared, where the squared error curves by 1.
         floor, ridge = floor * self.sigma_ * np.sqrt(variance), ridge * self.sigma_**2 * variance
         targets = np.vstack([stack.without_fold[:, kept], h])
-        paths = LogisticPaths(
-            X, targets, np.vstack([fold_weights(folds, equal), equal]), ridge=ridge
+        paths = GlmPaths(
+            sample.family, X, targets, np.vstack([fold_weights(folds, equal), equal]), ridge=ridge
         )
         paths.solve(floor)
-        held_out = paths.log_odds[folds, np.arange(len(h))][rows.labeled]
+        held_out = paths.linear[folds, np.arange(len(h))][rows.labeled]
 
-        weights = labeled.label_weights
-        gains = weights * (log_loss(labeled.y, supervised.held_out) - log_loss(labeled.y, held_out))
+        weights, loss = labeled.label_weights, sample.family.loss
+        gains = weights * (loss(labeled.y, supervised.held_out) - loss(labeled.y, held_out))
         gain, error = (float(value[0]) for value in mean_and_error(gains[None], labeled))
         if gain > -_MARGIN * error:
             fit = paths.only(-1)
@@ -209,12 +203,14 @@ class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
         self.coef_, self.intercept_ = fit.coefs[0] / units, float(fit.intercepts[0])
         self.uses_unlabeled_ = fit is not lasso and not rows.labeled.all()
         self.cv_gain_ = gain / float(supervised.errors.min())
-        self._keep_for_intervals(sample, stack.predictions)
+        self._keep_for_intervals(sample, stack.predictions, plain_coef)
 
 
 def _search_supervised(
     labeled: Sample, folds: Indices, alphas: Floats | None, max_iter: int
-) -> LogisticSearch:
+) -> GlmSearch:
     weights = labeled.label_weights
-    paths = LogisticPaths(labeled.X, labeled.y, fold_weights(folds, weights), max_iter=max_iter)
-    return search_logistic(paths, folds, labeled.y, weights, alphas)
+    paths = GlmPaths(
+        labeled.family, labeled.X, labeled.y, fold_weights(folds, weights), max_iter=max_iter
+    )
+    return search_glm(paths, folds, labeled.y, weights, alphas)

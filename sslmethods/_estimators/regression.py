@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 from sslmethods._core.base import CheckedEstimator, PartlyLabeledClassifier, PartlyLabeledRegressor
 from sslmethods._core.convergence import warn_once
 from sslmethods._core.folds import fix_seed, validation_folds
+from sslmethods._core.labels import check_predictions
 from sslmethods._core.sample import Sample, check_features, check_sample
 from sslmethods._core.score import describe_h
 from sslmethods._core.typing import Floats, Seed
-from sslmethods._inference.balance import may_tune_h_share
+from sslmethods._inference.balance import admissible_shares
 from sslmethods._inference.exposures import regress
 from sslmethods._inference.intervals import summary_table
-from sslmethods._inference.variables import check_predictions
 from sslmethods._nuisance.cross_fit import cross_fit
 from sslmethods._nuisance.sampling import with_sampling
 from sslmethods._nuisance.stack import Stack
@@ -79,7 +79,7 @@ class UnpenalizedModel(CheckedEstimator):
         sample = with_sampling(
             check_sample(self, X, y, surrogates), propensity, groups, strata, seed
         )
-        n_labeled, p = int(sample.labeled.sum()), sample.X.shape[1]
+        n_labeled, p = sample.n_labeled, sample.X.shape[1]
         if n_labeled < max(p + 2, self.n_folds):
             raise ValueError(
                 f"{n_labeled} labelled rows are too few for {p} columns and {self.n_folds} folds. "
@@ -88,13 +88,14 @@ class UnpenalizedModel(CheckedEstimator):
         with warn_once():
             self.h_predictions_ = self._predict_outcome(sample, h_predictions, surrogates, seed)
         rows = sample.X.toarray()
-        self._own = regress(rows, sample, self.h_predictions_, tune=may_tune_h_share(sample))
-        self._supervised = regress(rows, sample, None, tune=False)
+        shares = admissible_shares(sample, sample.known_columns, warn=True)
+        self._own = regress(rows, sample, self.h_predictions_, shares)
+        self._supervised = regress(rows, sample, self.h_predictions_, np.zeros(1))
         self.intercept_, self.coef_ = float(self._own.estimates[0]), self._own.estimates[1:]
         self.h_shares_ = self._own.h_shares[1:]
         self.sigma_, _, self.h_r2_ = describe_h(sample, self.h_predictions_, self.h_predictions_)
         self._warn_of_missing_intervals(rows)
-        if sample.is_binary and sample.n_events < max(_FEW_EVENTS, _EVENTS_PER_COLUMN * p):
+        if sample.n_events < max(_FEW_EVENTS, _EVENTS_PER_COLUMN * p):
             warnings.warn(
                 f"Few events: the rarer class has {sample.n_events} labelled rows, for {p} "
                 "column(s). The odds ratios may be too extreme, and the intervals too short.",
@@ -138,9 +139,7 @@ class UnpenalizedModel(CheckedEstimator):
         rows = slice(0 if intercept else 1, None)
         names = ["intercept", *self._names()][rows]
         own, supervised = (
-            summary_table(
-                names, fit.estimates[rows], fit.errors[rows], fit.degrees_of_freedom[rows], level
-            )
+            summary_table(names, fit.estimates[rows], fit.errors[rows], fit.df[rows], level)
             for fit in (self._own, self._supervised)
         )
         table = own.join(supervised.add_prefix("supervised_"))
@@ -153,16 +152,16 @@ class UnpenalizedModel(CheckedEstimator):
 
     def _predict_outcome(self, sample: Sample, ready: Any, surrogates: Any, seed: int) -> Floats:
         if ready is not None:
-            return check_predictions(ready, len(sample.y), sample.is_binary)
+            return check_predictions(ready, sample)
         if isinstance(self.h, str):
             if self.h != "precomputed":
                 raise ValueError(f'h must be a regressor or "precomputed", not {self.h!r}.')
-            return check_predictions(surrogates, len(sample.y), sample.is_binary)
+            return check_predictions(surrogates, sample)
         folds = validation_folds(sample, self.n_folds, seed)
         columns = sample.columns_for_h(None)
         if self.h is not None:
             h = cross_fit(self.h, columns, sample.y, folds, seed, self.n_jobs)
-            return check_predictions(h.clip(0, 1), len(h), True) if sample.is_binary else h
+            return check_predictions(sample.family.inside(h, 0), sample)
         return Stack(columns, sample, folds, seed, self.n_jobs).predictions
 
 

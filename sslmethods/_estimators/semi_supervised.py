@@ -45,7 +45,7 @@ class CrossFittedModel(IntervalsMixin, PenalizedModel):
         self.supervised_ = reused(fit_nested, yardstick, sample.labeled_only(), seed)
         linear_fit = sample.X @ self.supervised_.coef_ + self.supervised_.intercept_
         self.sigma_, self.phi_, self.h_r2_ = describe_h(sample, self.h_predictions_, linear_fit)
-        self._keep_for_intervals(sample, self.h_predictions_)
+        self._keep_for_intervals(sample, self.h_predictions_, self.supervised_.coef_)
 
     def _cross_fit(self, sample: Sample, y: Floats, seed: int) -> Floats:
         h = default_forest() if self.h is None else self.h

@@ -91,7 +91,7 @@ class SupervisedLasso(IntervalsMixin, PenalizedModel):
     def _fit(self, sample: Sample, seed: int) -> None:
         labeled = sample.labeled_only()
         self._regress(labeled, labeled.y, seed, labeled.row_weights)
-        self._keep_for_intervals(labeled, None)
+        self._keep_for_intervals(sample)
 
     def _search(
         self, sample: Sample, target: Floats, seed: int, weights: Floats | None

@@ -71,7 +71,7 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
             # Debiasing undoes the correction, so the source's intervals serve for both.
             self._inference = source._inference
         else:
-            self._keep_for_intervals(sample.labeled_only(), None)
+            self._keep_for_intervals(sample)
 
 
 def penalized_like(fit: Any, sample: Sample) -> tuple[ProductFeatures, Floats]:

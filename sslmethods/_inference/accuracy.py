@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sslmethods._core.clusters import clusters_of
 from sslmethods._core.labels import Labels, check_labels, check_outcome
 from sslmethods._core.typing import Floats, Mask
-from sslmethods._inference.variance import cluster_degrees_of_freedom, margin, within_strata
+from sslmethods._inference.residuals import MAX_LEVERAGE
+from sslmethods._inference.variance import Influence, effective_rows, infer, margin
 from sslmethods._nuisance.sampling import with_sampling
 
 
@@ -96,18 +96,17 @@ def _share(
         unshrunk = (values[rows] - estimate) / np.sqrt(np.maximum(1 - shares, 1 / (count + 1)))
         contributions[rows], row_shares[rows] = shares * unshrunk, shares
         plain_sizes.append(1 / (shares @ shares))
-    parts, freedom = within_strata(contributions[:, None], labels, is_centred=True), np.inf
-    if clusters := clusters_of(labels.groups):
-        # A large cluster pulls the estimate towards itself, and counts for much of the variance.
-        own = np.zeros((len(parts), 2))
-        own[labels.labeled] = np.column_stack([row_shares / len(classes), row_shares**2])
-        leverage, expected = np.hsplit(clusters.sum(own), 2)
-        parts = clusters.sum(parts) / np.sqrt(1 - leverage.clip(max=0.9))
-        most = clusters.count_with(labels.labeled) - 1
-        freedom = float(cluster_degrees_of_freedom(expected, parts, most)[0])
-    variance, spread = float((parts**2).sum()), estimate * (1 - estimate)
+    own, units = labels.labels_of(labels.labeled), np.full(1, np.inf)
+    if own.clusters:  # A large cluster pulls the estimate towards itself.
+        leverage = own.clusters.sum(row_shares / len(classes))[own.clusters.index]
+        contributions /= np.sqrt(1 - leverage.clip(max=MAX_LEVERAGE))
+        units = effective_rows(row_shares[:, None] ** 2, leverage, own)
+    found = infer(
+        Influence(np.array([estimate]), contributions[:, None], 0.0, units, np.inf), labels
+    )
+    variance, spread = found.errors.item() ** 2, estimate * (1 - estimate)
     size = spread / variance if min(spread, variance) > 1e-12 else min(plain_sizes)
-    reach = float(margin(np.ones(1), np.array([freedom]), level)[0]) ** 2 / size
+    reach = margin(np.ones(1), found.df, level).item() ** 2 / size
     middle = (estimate + reach / 2) / (1 + reach)
     half = np.sqrt(reach * (spread + reach / 4)) / (1 + reach)
     return {

@@ -1,15 +1,16 @@
 """Whether the labelled rows could have been drawn as the fit was told."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
-from sslmethods._core.clusters import Clusters, clusters_of
-from sslmethods._core.sample import Sample
+from sslmethods._core.clusters import Clusters
+from sslmethods._core.labels import Labels
 from sslmethods._core.typing import Floats
+from sslmethods._inference.variance import H_SHARES
 from sslmethods.exceptions import SamplingWarning
 
-_MAX_COLUMNS = 300
 _ROWS_FOR_CUTS = 5000
 _BLOCK_CELLS = 2**17
 _CUTS = (0.1, 0.3, 0.7, 0.9)
@@ -17,17 +18,17 @@ _CUTS = (0.1, 0.3, 0.7, 0.9)
 _DOUBTFUL, _PLAINLY_FALSE = 1e-2, 1e-5
 
 
-def may_tune_h_share(sample: Sample) -> bool:
-    """Whether less than all of h is unbiased. Warns if the labels belie their stated chances.
+def admissible_shares(labels: Labels, columns: Sequence[Floats | None], *, warn: bool) -> Floats:
+    """The shares of h that are unbiased. May warn if the labels belie their stated chances.
 
     Less than all of h leaves part of the estimate to the weighted labels alone, so it needs the
     chances to be right: known, or equal.
     """
-    if sample.propensity_is_estimated:
-        return False
-    bound = imbalance_bound(sample)
-    if bound < _PLAINLY_FALSE:
-        claim = "at random" if sample.propensity is None else "with the given propensity"
+    if labels.propensity_is_estimated:
+        return H_SHARES[-1:]
+    bound = imbalance_bound(labels, [X for X in columns if X is not None])
+    if warn and bound < _PLAINLY_FALSE:
+        claim = "at random" if labels.propensity is None else "with the given propensity"
         warnings.warn(
             f"The labelled rows were plainly not drawn {claim}: they differ from the others. The "
             "intervals hold for all rows only as far as h is right. To weight the labelled rows "
@@ -35,29 +36,26 @@ def may_tune_h_share(sample: Sample) -> bool:
             SamplingWarning,
             stacklevel=2,
         )
-    return bound >= _DOUBTFUL
+    return H_SHARES if bound >= _DOUBTFUL else H_SHARES[-1:]
 
 
-def imbalance_bound(sample: Sample) -> float:
+def imbalance_bound(labels: Labels, columns: Sequence[Floats]) -> float:
     """Bound the p-value for labels that favour high, low or extreme values of some column."""
-    labeled = sample.labeled
-    chance = np.ones(len(labeled)) if sample.propensity is None else sample.propensity
+    labeled = labels.labeled
+    chance = np.ones(len(labeled)) if labels.propensity is None else labels.propensity
     if labeled.all() or np.isnan(chance).any():
         return 1.0
     chance = np.minimum(chance * labeled.sum() / chance.sum(), 1.0)
     spread = chance * (1 - chance)
     if not spread.any():
         return 1.0
-    columns = [sample.X.base[:, :_MAX_COLUMNS]]
-    if sample.surrogates is not None:
-        columns.append(sample.surrogates)
-    size, clusters = _BLOCK_CELLS // len(labeled) + 1, clusters_of(sample.groups)
+    size = _BLOCK_CELLS // len(labeled) + 1
     blocks = (X[:, j : j + size] for X in columns for j in range(0, X.shape[1], size))
     bounds = [
         bound
         for ranks in map(_coarse_ranks, blocks)
         for contrasts in (ranks, np.abs(ranks))
-        for bound in _tail_bounds(contrasts, labeled - chance, spread, clusters)
+        for bound in _tail_bounds(contrasts, labeled - chance, spread, labels.clusters)
     ]
     return min(1.0, len(bounds) * float(min(bounds))) if bounds else 1.0
 

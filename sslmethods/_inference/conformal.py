@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sslmethods._core.labels import MIN_LABELED, Labels, check_outcome
+from sslmethods._core.labels import MIN_LABELED, Labels, check_outcome, check_predictions
 from sslmethods._core.typing import Floats
-from sslmethods._inference.variables import check_predictions
+from sslmethods._inference.variance import check_level
 from sslmethods._nuisance.sampling import with_sampling
 
 _LABELS_PER_BIN, _MAX_BINS = 100, 10
@@ -40,10 +40,9 @@ def conformal_intervals(
     >>> round(float((high - low).mean()))
     4
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
-    y = check_outcome(y, len(predictions))
-    predictions, labeled = check_predictions(predictions, len(y)), ~np.isnan(y)
+    labels = with_sampling(Labels(check_outcome(y, len(predictions)), None), propensity, None, None)
+    y, labeled, level = labels.y, labels.labeled, check_level(level)
+    predictions = check_predictions(predictions, labels)
     if labeled.sum() < MIN_LABELED:
         raise ValueError(f"At least {MIN_LABELED} labelled rows are needed.")
     errors = (y - predictions)[labeled]
@@ -53,8 +52,8 @@ def conformal_intervals(
     scores = np.maximum(-errors / below[labeled], errors / above[labeled])
 
     reach = _quantile(scores, np.ones(len(scores)), np.ones(len(y)), level)
-    if (chances := with_sampling(Labels(y, None), propensity, None, None).propensity) is not None:
-        odds = 1 / chances - 1
+    if labels.propensity is not None:
+        odds = 1 / labels.propensity - 1
         own_odds = np.nan_to_num(odds[~labeled], nan=odds[labeled].mean())
         reach[~labeled] = _quantile(scores, odds[labeled], own_odds, level)
     return np.column_stack([predictions - reach * below, predictions + reach * above])

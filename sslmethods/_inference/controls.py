@@ -27,8 +27,7 @@ class Projection:
     leverage: Floats
 
     @classmethod
-    def onto(cls, columns: Floats, roots: Floats | None = None) -> "Projection":
-        roots = np.ones(len(columns)) if roots is None else roots
+    def onto(cls, columns: Floats, roots: Floats) -> "Projection":
         constant = (roots / np.linalg.norm(roots))[:, None]
         scaled = standardize(columns) * constant * np.sqrt(len(columns))
         basis = orthonormal(scaled - constant @ (constant.T @ scaled))[0]
@@ -43,11 +42,15 @@ class Projection:
 class Controls:
     """All the columns that a slope may be adjusted for, of shape (rows, p)."""
 
-    def __init__(self, columns: Floats) -> None:
-        self.columns = standardize(columns)
-        self._whole = Projection.onto(columns) if columns.shape[1] <= _MAX_CONTROLS else None
+    def __init__(self, columns: Floats, weights: Floats) -> None:
+        self.columns, self._roots = standardize(columns), np.sqrt(weights / weights.mean())
+        self._whole = (
+            Projection.onto(columns, self._roots) if columns.shape[1] <= _MAX_CONTROLS else None
+        )
         if self._whole and self._whole.basis.shape[1] * _MIN_ROWS_PER_CONTROL <= len(columns):
-            self._coordinates = self._whole.basis.T @ self.columns / np.sqrt(len(columns))
+            self._coordinates = (
+                (self._whole.basis.T * self._roots) @ self.columns / np.sqrt(len(columns))
+            )
         else:
             self._whole = None
             self._correlations = self.columns.T @ self.columns / len(columns)
@@ -72,7 +75,7 @@ class Controls:
 
     def projection(self, chosen: Indices) -> Projection:
         if self._whole is None:
-            return Projection.onto(self.columns[:, chosen])
+            return Projection.onto(self.columns[:, chosen], self._roots)
         kept = self._coordinates[:, chosen]
         values, vectors = np.linalg.eigh(kept @ kept.T)
         excluded = self._whole.basis @ vectors[:, values <= _NEGLIGIBLE]

@@ -1,13 +1,11 @@
 """The lasso of each column on the others, which approximates the inverse covariance."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sslmethods._core.clusters import Clusters
-from sslmethods._core.features import expand
+from sslmethods._core.features import expand, select_columns
 from sslmethods._core.jit import compiled
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._solvers.gram import ALL_ROWS, FoldedGram
@@ -15,15 +13,7 @@ from sslmethods._solvers.lasso_kernel import descend
 
 _MAX_SWEEPS = 2000
 _BLOCK_ROWS = 64
-
-
-class ResidualSums(NamedTuple):
-    """Weighted sums over rows, each of shape (number of weightings, p)."""
-
-    first: Floats
-    second: Floats
-    fourth: Floats
-    covariance: Floats
+_HELD_CELLS, _CACHED_CELLS = 2**23, 2**17
 
 
 class Nodewise:
@@ -52,65 +42,42 @@ class Nodewise:
             variances[j] = 0.0
             while alpha > 1.1 * rate * spread:
                 alpha = max(alpha / 4, rate * spread)
-                tolerance = alpha / 10
-                descend(
-                    correlations,
-                    slot,
-                    variances,
-                    xi,
-                    alpha,
-                    0.0,
-                    tolerance,
-                    _MAX_SWEEPS,
-                    coef,
-                    gradient,
-                )
+                problem = correlations, slot, variances, xi
+                descend(*problem, alpha, 0.0, alpha / 10, _MAX_SWEEPS, coef, gradient)
                 spread = np.sqrt(max(1 - coef @ (xi + gradient), 1e-4))
             variances[j], coef[j] = 1.0, -1.0
             directions[j] = -coef * inverse_sd
         self._gram, self._directions = gram, sparse.csr_array(directions)
 
-    def sums(
-        self, first: Floats, second: Floats, fourth: Floats, covariance: Floats
-    ) -> ResidualSums:
-        """Sum r, r^2 and r^4, and take the covariance of r and x_j, under each row weighting."""
-        X, directions = self._gram.X, self._directions
-        sums = ResidualSums(
-            *(np.zeros((len(rows), X.shape[1])) for rows in (first, second, fourth, covariance))
-        )
-        x_means = np.zeros_like(sums.covariance)
-        for rows, block, residuals in self._blocks(np.arange(len(X))):
-            squares = residuals * residuals
-            terms = (residuals, squares, squares * squares, residuals * block)
-            for total, weights, values in zip(
-                sums, (first, second, fourth, covariance), terms, strict=True
-            ):
-                total += weights[:, rows] @ values.T
-            x_means += covariance[:, rows] @ block.T
-        return sums._replace(covariance=sums.covariance - x_means * (directions @ x_means.T).T)
+    def blocks(self) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """Yield a few columns at a time, with their centred X and their r, both of M rows."""
+        X, means = self._gram.X, self._gram.means[ALL_ROWS]
+        for held in _split(np.arange(X.shape[1]), max(_HELD_CELLS // len(X), _BLOCK_ROWS)):
+            residuals = self._residuals(held)
+            for places in _split(np.arange(len(held)), _CACHED_CELLS // len(X) + 1):
+                columns = held[places]
+                x = expand(select_columns(X, columns), np.arange(len(X)), means[columns])
+                yield columns, np.asfortranarray(x), residuals[places].T
 
-    def by_cluster(self, weights: Floats, clusters: Clusters) -> Iterator[Floats]:
-        """Yield sums of r under each row weighting, of shape (weightings, p, some clusters)."""
-        order, ends = np.argsort(clusters.index, kind="stable"), np.cumsum(clusters.sizes)
-        for members in np.split(order, ends[_BLOCK_ROWS - 1 : -1 : _BLOCK_ROWS]):
-            numbers = np.unique(clusters.index[members])
-            sums = np.zeros((len(weights), self._gram.X.shape[1], len(numbers)))
-            for rows, _, residuals in self._blocks(members):
-                sums += residuals @ (
-                    weights[:, rows, None] * (clusters.index[rows, None] == numbers)
-                )
-            yield sums
+    def _residuals(self, columns: Indices) -> Floats:
+        """Of shape (columns, M)."""
+        used = np.unique(self._directions[columns].indices).astype(np.intp)
+        directions = self._directions[columns][:, used]
+        starts, places = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
+        X, means = select_columns(self._gram.X, used), self._gram.means[ALL_ROWS, used]
+        residuals = np.empty((len(columns), len(X)))
+        for rows in _split(np.arange(len(X)), _BLOCK_ROWS):
+            block, out = (
+                np.ascontiguousarray(expand(X, rows, means).T),
+                np.zeros((len(columns), len(rows))),
+            )
+            _add_sparse_product(starts, places, directions.data, block, out)
+            residuals[:, rows[0] : rows[-1] + 1] = out
+        return residuals
 
-    def _blocks(self, wanted: Indices) -> Iterator[tuple[Indices, Floats, Floats]]:
-        """Yield some rows, with their centred X and their r, both of shape (p, rows)."""
-        directions, means = self._directions, self._gram.means[ALL_ROWS]
-        starts, columns = directions.indptr.astype(np.intp), directions.indices.astype(np.intp)
-        for start in range(0, len(wanted), _BLOCK_ROWS):
-            rows = wanted[start : start + _BLOCK_ROWS]
-            block = np.ascontiguousarray(expand(self._gram.X, rows, means).T)
-            residuals = np.zeros_like(block)
-            _add_sparse_product(starts, columns, directions.data, block, residuals)
-            yield rows, block, residuals
+
+def _split(indices: Indices, size: int) -> list[Indices]:
+    return np.split(indices, range(size, len(indices), size))
 
 
 @compiled

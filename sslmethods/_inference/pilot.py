@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from sslmethods._core.features import select_columns
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
+from sslmethods._solvers.glm import fit_glm
 from sslmethods._solvers.gram import ALL_ROWS, FoldedGram
-from sslmethods._solvers.logistic import fit_logistic, steadied_curvature
 from sslmethods._solvers.pruning import inverse_covariance, prune, thresholds
 
 MAX_LEVERAGE = 0.5
@@ -32,8 +31,8 @@ class Pilot(NamedTuple):
 
 def fit_pilot(sample: Sample, target: Floats, coef: Floats, weights: Floats | None) -> Pilot:
     """One step removes the shrinkage of the clearly non-zero terms only in part, so refit them."""
-    cutoff, n_labeled = thresholds(len(coef))[-1:], int(sample.labeled.sum())
-    if not sample.is_binary:
+    cutoff, n_labeled = thresholds(len(coef))[-1:], sample.n_labeled
+    if (family := sample.family).is_linear:
         gram = FoldedGram(sample.X, weights=weights)
         coef, leverage, n_shrunk = _refit_strong_terms(gram, target, coef, cutoff, n_labeled)
         return Pilot(coef, sample.X @ coef, np.ones(len(target)), gram, leverage, n_shrunk)
@@ -44,14 +43,12 @@ def fit_pilot(sample: Sample, target: Floats, coef: Floats, weights: Floats | No
     for step in range(_NEWTON_STEPS + 1):
         offset = X @ coef[terms]
         offset -= np.median(offset)
-        level = fit_logistic(np.ones((len(X), 1)), target, weights, 1e-6, offset=offset).coef
-        means = expit(offset + level)
-        slopes = steadied_curvature(means)
+        level = fit_glm(family, np.ones((len(X), 1)), target, weights, 1e-6, offset=offset).coef
+        means = family.mean(offset + level)
+        slopes = family.steadied_variance(means)
         if step < _NEWTON_STEPS:
-            gram, working = (
-                FoldedGram(X, weights=weights * slopes),
-                offset + (target - means) / slopes,
-            )
+            gram = FoldedGram(X, weights=weights * slopes)
+            working = offset + (target - means) / slopes
             coef[terms], leverage, n_shrunk = _refit_strong_terms(
                 gram, working, coef[terms], cutoff, n_labeled
             )

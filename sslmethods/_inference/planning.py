@@ -9,12 +9,13 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.utils.validation import check_array
 
-from sslmethods._core.clusters import clusters_of
+from sslmethods._core.family import GAUSSIAN
 from sslmethods._core.folds import fix_seed, validation_folds
 from sslmethods._core.labels import Labels, check_codes, check_labels, check_outcome
 from sslmethods._core.surrogates import encode_surrogates
 from sslmethods._core.typing import Floats, Indices, Mask, Seed
-from sslmethods._inference.exposures import fit_regression
+from sslmethods._inference.variance import check_level
+from sslmethods._inference.weighted_fit import weighted_fit
 from sslmethods._nuisance.sampling import SamplingDesign, check_propensity
 from sslmethods._nuisance.stack import Stack
 
@@ -111,28 +112,25 @@ def plan_labels(
     allowed = ~labels.labeled & (True if eligible is None else np.asarray(eligible, dtype=bool))
     if not 1 <= n_labels <= allowed.sum():
         raise ValueError(f"n_labels must be from 1 to the {allowed.sum()} rows that can be drawn.")
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
-
+    check_level(level)
     extra = encode_surrogates(surrogates, len(X))
     uses_labels = _can_learn(labels)
     if uses_labels:
         h, noise = _learn_noise(X if extra is None else np.hstack([X, extra]), labels, seed)
     else:
-        labels = replace(labels, is_binary=False)
+        labels = replace(labels, family=GAUSSIAN)
         h, noise = np.zeros(len(X)), np.ones(len(X))
-    fit = fit_regression(X, h, np.ones(len(X)), labels)
+    fit = weighted_fit(X, h, np.ones(len(X)), labels)
     wanted = np.arange(X.shape[1]) if columns is None else np.asarray(columns, dtype=np.intp)
     wanted = wanted[fit.identified[wanted + 1]]
     wanted = wanted if len(wanted) else np.array([-1])
-    curvature = fit.means * (1 - fit.means) if labels.is_binary else 1.0
+    curvature = labels.family.variance(fit.means)
     # What each row's label adds to each variance at a weight of 1, and what h adds over all rows.
-    variances = fit.influence[:, wanted + 1] ** 2 * (noise / np.maximum(curvature, 1e-9))[:, None]
+    variances = fit.influence[:, wanted + 1] ** 2 * (noise / curvature)[:, None]
     from_h = fit.contributions[:, wanted + 1]
-    from_h = clusters.sum(from_h) if (clusters := clusters_of(labels.groups)) else from_h
-    if wanted[0] < 0 and labels.is_binary:  # A prevalence is reported as a share.
+    from_h = labels.clusters.sum(from_h) if labels.clusters else from_h
+    if wanted[0] < 0:  # A mean is reported as such, and not on the scale of the link.
         variances, from_h = variances * np.mean(curvature) ** 2, from_h * np.mean(curvature)
-
     sizes = np.sqrt((variances / np.maximum(variances.sum(axis=0), 1e-300)).sum(axis=1))
     if not uses_labels and guess is not None:
         sizes = sizes * _guessed_noise(check_outcome(guess, len(X)))
@@ -145,11 +143,9 @@ def plan_labels(
 
 
 def _can_learn(labels: Labels) -> bool:
-    own = labels.labels_of(labels.labeled)
-    if len(own.y) < _FEWEST_LABELS or np.ptp(own.y) == 0:
+    if labels.n_labeled < _FEWEST_LABELS or np.ptp(labels.y[labels.labeled]) == 0:
         return False
-    few_clusters = own.groups is not None and len(np.unique(own.groups)) < _N_FOLDS
-    return not few_clusters and not (own.is_binary and own.n_events < _FEWEST_EVENTS)
+    return labels.n_clusters >= _N_FOLDS and labels.n_events >= _FEWEST_EVENTS
 
 
 def _learn_noise(known: Floats, labels: Labels, seed: int) -> tuple[Floats, Floats]:
@@ -157,8 +153,8 @@ def _learn_noise(known: Floats, labels: Labels, seed: int) -> tuple[Floats, Floa
     folds = validation_folds(labels, _N_FOLDS, seed)
     h = Stack(known, labels, folds, seed, None).predictions
     misses = np.abs(labels.y - h)
-    if labels.is_binary:
-        shape = h * (1 - h)
+    if not labels.family.is_linear:
+        shape = labels.family.variance(h)
     else:
         sizes = Stack(np.column_stack([known, h]), replace(labels, y=misses), folds, seed, None)
         shape = np.maximum(sizes.predictions, np.nanmean(misses) / 4 or 1.0) ** 2

@@ -9,20 +9,31 @@ import numpy as np
 import pandas as pd
 
 from sslmethods._core.columns import standardize
-from sslmethods._core.labels import MIN_LABELED, check_events, check_labels, check_outcome
+from sslmethods._core.labels import (
+    MIN_LABELED,
+    check_events,
+    check_labels,
+    check_outcome,
+    check_predictions,
+)
+from sslmethods._core.score import AugmentedScore
 from sslmethods._core.typing import Floats, Indices
+from sslmethods._inference.balance import admissible_shares
 from sslmethods._inference.controls import Controls, Projection
 from sslmethods._inference.curves import Curve, fences
-from sslmethods._inference.partial import PartialRegression, Target
-from sslmethods._inference.partial_logistic import PartialLogistic
-from sslmethods._inference.variance import holm
+from sslmethods._inference.partial import PartialRegression
+from sslmethods._inference.partial_glm import PartialGlm
+from sslmethods._inference.variance import holm, shortest
 from sslmethods._nuisance.sampling import with_sampling
 
 # Beyond this squared correlation, adjusting one for the other multiplies its variance sevenfold.
 _NEAR_COPY = 0.85
-# Predictions of exactly 0 and 1 could be fitted only by infinite log odds.
-_LEAST_CHANCE = 1e-5
+# Each share of h takes a fit for every variable, so these are fewer than elsewhere.
+_H_SHARES = (0.0, 0.3, 0.6, 0.8, 1.0)
 _INTERVAL = ("estimate", "std_error", "ci_low", "ci_high")
+
+# From a block of columns, with all rows, to its regression.
+Regress = Callable[[Floats], PartialRegression]
 
 
 @dataclass(frozen=True)
@@ -79,6 +90,7 @@ def associate_variables(
     h_predictions : array of shape (M,), optional
         Predictions of y, none of which saw its own row's label. With them the result is for all
         rows, and holds if they or the propensity are right. Without, it is for the labelled rows.
+        Where chances are equal or known, each estimate uses only as much of them as helps.
     propensity : array of shape (M,) or a result of `measure_shift`, optional
         Each row's chance of a label, for the result on all rows. By default they are equal.
     groups, strata : arrays of shape (M,), optional
@@ -105,60 +117,51 @@ def associate_variables(
     labels = with_sampling(check_labels(y, family), propensity, groups, strata)
     if labels.labeled.sum() < MIN_LABELED:
         raise ValueError(f"At least {MIN_LABELED} labelled rows are needed.")
-    if labels.is_binary:
-        check_events(labels)
+    check_events(labels)
     columns = _positions(frame, variables, categorical)
     leads = {name: own if name in categorical else own[:1] for name, own in columns.items()}
     copies = _near_copies(_imputed(values), leads)
     if h_predictions is not None:
-        target = Target.of_all(labels, check_predictions(h_predictions, len(y), labels.is_binary))
+        h = check_predictions(h_predictions, labels)
+        shares = admissible_shares(labels, [_imputed(values)], warn=False)
+        shares = np.zeros(1) if labels.labeled.all() else np.intersect1d(shares, _H_SHARES)
+        scores = [AugmentedScore.of(labels, h, share, recentre=True) for share in shares]
     elif labels.propensity is None:
-        values, target = values[labels.labeled], Target.of_labeled(labels)
+        values, own = values[labels.labeled], labels.labels_of(labels.labeled)
+        scores = [AugmentedScore.of(own, np.zeros(len(values)), 0.0)]
     else:
         raise ValueError(
             "A propensity or strata are for the result on all rows, which needs h_predictions."
         )
-
-    analysis = _Analysis(values, target, columns, categorical, level, labels.is_binary)
+    analysis = _Analysis(values, scores, columns, categorical, level)
     rows, curves = zip(*(analysis.of(name, copies[name]) for name in columns), strict=True)
     table = pd.DataFrame(list(rows), index=pd.Index(list(columns), name="variable"))
     for name, adjusted in (("p_value", "p_adjusted"), ("p_any_shape", "p_any_shape_adjusted")):
         table.insert(list(table).index(name) + 1, adjusted, holm(table[name].to_numpy()))
     points = [point for curve in curves for point in curve]
     drawn = pd.DataFrame(points, columns=["variable", "value", *_INTERVAL])
-    return Associations(table, drawn, analysis.controls.are_selected)
-
-
-def check_predictions(predictions: Any, n_rows: int, is_binary: bool = False) -> Floats:
-    checked = np.asarray(predictions, dtype=np.float64)
-    if checked.shape not in ((n_rows,), (n_rows, 1)) or not np.isfinite(checked).all():
-        raise ValueError("The predictions must be one finite number for each row.")
-    if not is_binary:
-        return checked.ravel()
-    if checked.min() < 0 or checked.max() > 1:
-        raise ValueError("The predictions of a binary outcome must be probabilities, from 0 to 1.")
-    return checked.ravel().clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    return Associations(table, drawn, analysis.controls_selected)
 
 
 class _Analysis:
-    """The rows of one population."""
+    """The rows of one population, with a score for each share of h that may be used."""
 
     def __init__(
         self,
         values: Floats,
-        target: Target,
+        scores: list[AugmentedScore],
         columns: Mapping[Hashable, Indices],
         categorical: Collection[Hashable],
         level: float,
-        is_binary: bool,
     ) -> None:
-        self._is_binary = is_binary
-        self._values, self._imputed, self._target = values, _imputed(values), target
+        self._values, self._imputed, self._scores = values, _imputed(values), scores
         self._columns, self._categorical, self._level = columns, categorical, level
         first = [own[0] for own in columns.values()]
         gaps, gap_of = np.unique(np.isnan(values[:, first]).T, axis=0, return_inverse=True)
         self._gap = dict(zip(columns, gap_of.ravel() + values.shape[1], strict=True))
-        self.controls = Controls(np.hstack([self._imputed, gaps.T]))
+        controls = np.hstack([self._imputed, gaps.T])
+        self._controls = [Controls(controls[score.rows], score.weights) for score in scores]
+        self.controls_selected = False
 
     def of(
         self, name: Hashable, copies: list[Hashable]
@@ -166,55 +169,51 @@ class _Analysis:
         """The variable's row of the table, and the points of its curve."""
         own, is_category = self._columns[name], name in self._categorical
         lead = self._imputed[:, own if is_category else own[:1]]
-        chosen = self.controls.choose(
-            np.concatenate([self._columns[member] for member in (name, *copies)]),
-            np.array([self._gap[name]]),
-            np.column_stack([lead, self._target.values]),
-        )
-        regress = self._adjusting_for(self.controls.columns[:, chosen], chosen)
-        adjusted = regress(lead)
+        dropped = np.concatenate([self._columns[member] for member in (name, *copies)])
         gap = np.isnan(self._values[:, own[:1]]).astype(np.float64)
-        unadjusted = self._adjusting_for(gap)(lead)
-        row: dict[str, Any] = self._slope(adjusted, lead.shape[1])
+        adjusted, unadjusted = [], []
+        for score, controls in zip(self._scores, self._controls, strict=True):
+            targets = np.column_stack([lead[score.rows], score.target])
+            chosen = controls.choose(dropped, np.array([self._gap[name]]), targets)
+            adjusted.append(
+                _adjusting(score, controls.columns[:, chosen], partial(controls.projection, chosen))
+            )
+            unadjusted.append(_adjusting(score, gap[score.rows]))
+        row, share = self._slope(adjusted, lead)
+        self.controls_selected |= self._controls[share].are_selected
 
         def test(members: list[Hashable]) -> float:
             block = np.hstack([shape for member in members for shape in self._shapes(member)])
-            return regress(block).joint_test()
+            return adjusted[share](block).joint_test()
 
         curve = self._curve(name)
         row["p_any_shape"] = test([name]) if curve or len(own) > 1 else row["p_value"]
-        row |= {f"unadjusted_{k}": x for k, x in self._slope(unadjusted, lead.shape[1]).items()}
+        row |= {f"unadjusted_{k}": x for k, x in self._slope(unadjusted, lead)[0].items()}
         row |= {"near_copies": copies, "p_with_copies": test([name, *copies]) if copies else np.nan}
-
         if curve:
-            places = curve.grid
-            regression = regress(curve(self._values[:, own[0]]))
-            band = regression.contrasts(curve(places), self._level)
+            places, block, weights = curve.grid, curve(self._values[:, own[0]]), curve(curve.grid)
         elif is_category and len(own) > 1:
-            places = np.arange(len(own), dtype=np.float64)
-            band = adjusted.contrasts(np.eye(len(own)), self._level)
+            places, block, weights = np.arange(len(own), dtype=np.float64), lead, np.eye(len(own))
         else:
             return row, []
+        bands = [regress(block).contrasts(weights) for regress in adjusted]
+        # One share serves a whole curve, which would otherwise have kinks.
+        band = min(bands, key=lambda band: band.lengths.sum()).figures(self._level)
         points = zip(places, *(band[key] for key in _INTERVAL), strict=True)
         return row, [(name, *point) for point in points]
 
-    def _adjusting_for(
-        self, controls: Floats, chosen: Indices | None = None
-    ) -> Callable[[Floats], PartialRegression]:
-        """``chosen`` says which of the population's controls these are, which saves work."""
-        if self._is_binary:
-            return partial(PartialLogistic, target=self._target, controls=controls)
-        span = Projection.onto(controls) if chosen is None else self.controls.projection(chosen)
-        return partial(PartialRegression, target=self._target, controls=span)
-
-    def _slope(self, regression: PartialRegression, n_columns: int) -> dict[str, float]:
-        first = regression.contrasts(np.eye(1, n_columns), self._level)
-        slope = {key: float(value[0]) for key, value in first.items()}
-        return slope | {"p_value": regression.joint_test()} if n_columns > 1 else slope
+    def _slope(self, by_share: list[Regress], lead: Floats) -> tuple[dict[str, Any], int]:
+        """The first column's figures, and which share of h gave them."""
+        fits = [regress(lead) for regress in by_share]
+        best, (share,) = shortest([fit.contrasts(np.eye(1, lead.shape[1])) for fit in fits])
+        slope = {key: value.item() for key, value in best.figures(self._level).items()}
+        if lead.shape[1] > 1:
+            slope["p_value"] = fits[share].joint_test()
+        return slope, share
 
     def _curve(self, name: Hashable) -> Curve | None:
         values = self._values[:, self._columns[name][0]]
-        measured = values[self._target.labeled & ~np.isnan(values)]
+        measured = values[self._scores[0].labels.labeled & ~np.isnan(values)]
         if name in self._categorical or len(measured) < MIN_LABELED or np.ptp(measured) == 0:
             return None
         curve = Curve(values)
@@ -231,6 +230,16 @@ class _Analysis:
                 yield self._imputed[:, [column]]
             else:
                 yield _imputed(values.clip(*fences(values[~np.isnan(values)]))[:, None])
+
+
+def _adjusting(
+    score: AugmentedScore, controls: Floats, project: Callable[[], Projection] | None = None
+) -> Regress:
+    """``project`` gives the projection on these controls with less work."""
+    if not score.own.family.is_linear:
+        return lambda block: PartialGlm(block[score.rows], score, controls)
+    span = project() if project else Projection.onto(controls, np.sqrt(score.weights))
+    return lambda block: PartialRegression(block[score.rows], score, span)
 
 
 def _positions(

@@ -10,11 +10,11 @@ from operator import attrgetter
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import expit
 from sklearn import config_context
 from sklearn.tree import ExtraTreeRegressor
 
 from sslmethods._core.columns import standardizer
+from sslmethods._core.family import GAUSSIAN, Family
 from sslmethods._core.features import ProductFeatures, as_features
 from sslmethods._core.reuse import reused
 from sslmethods._core.typing import Floats, Indices
@@ -23,14 +23,14 @@ from sslmethods._nuisance.kernel_ridge import KernelRidge, fit_ridge
 from sslmethods._nuisance.pairwise import select_terms
 from sslmethods._nuisance.scaling import Columns
 from sslmethods._nuisance.splines import SplineBasis
+from sslmethods._solvers.glm_lasso import GlmPaths, fold_weights, search_glm
 from sslmethods._solvers.gram import FoldedGram
 from sslmethods._solvers.lasso import LassoPath
-from sslmethods._solvers.logistic_lasso import LogisticPaths, fold_weights, search_logistic
 from sslmethods._solvers.penalty_search import search
 
 _NET_STEP = 0.8
 _NET_GRID = _NET_STEP ** np.arange(42)
-_LOGISTIC_RIDGE_PER_ALPHA = 2.0
+_GLM_RIDGE_PER_ALPHA = 2.0
 _LEAST_RELEVANCE = 0.02
 _N_TREES = 24
 _MAX_ROWS_PER_TREE = 1500
@@ -48,7 +48,7 @@ class TrainingSet:
     seed: int
     # For choosing a penalty. A cluster's rows share one.
     folds: Indices
-    is_binary: bool
+    family: Family
 
     @cached_property
     def sparse_linear(self) -> SparseLinear:
@@ -96,12 +96,14 @@ class SparseLinear(_Linear):
 
 
 class RobustNet:
-    """An elastic net on the clipped columns and their normal scores; logistic for a binary y."""
+    """An elastic net on the clipped columns and their normal scores, in the outcome's family."""
+
+    _family: Family = GAUSSIAN  # For older pickles.
 
     def __init__(self, data: TrainingSet) -> None:
         both = np.hstack([data.X.clipped, data.X.scores])
-        self._is_logistic = data.is_binary
-        net = _logistic_net if data.is_binary else _elastic_net
+        self._family = data.family
+        net = _elastic_net if data.family.is_linear else partial(_glm_net, data.family)
         coef, self._intercept = net(both, data.y, data.folds)
         self._coef = coef.reshape(2, -1)
         sizes = np.abs(self._coef).sum(axis=0)
@@ -109,7 +111,7 @@ class RobustNet:
 
     def predict(self, X: Columns) -> Floats:
         fit = X.clipped @ self._coef[0] + X.scores @ self._coef[1] + self._intercept
-        return expit(fit) if self._is_logistic else fit
+        return self._family.mean(fit)
 
 
 class LaplacianKernel:
@@ -237,11 +239,11 @@ def _elastic_net(X: Floats, y: Floats, folds: Indices) -> tuple[Floats, float]:
     return coef, whole.problem.intercept(coef)
 
 
-def _logistic_net(X: Floats, y: Floats, folds: Indices) -> tuple[Floats, float]:
+def _glm_net(family: Family, X: Floats, y: Floats, folds: Indices) -> tuple[Floats, float]:
     equal = np.ones(len(y))
     paths, whole = (
-        LogisticPaths(as_features(X), y, weights, ridge_per_alpha=_LOGISTIC_RIDGE_PER_ALPHA)
+        GlmPaths(family, as_features(X), y, weights, ridge_per_alpha=_GLM_RIDGE_PER_ALPHA)
         for weights in (fold_weights(folds, equal), equal[None])
     )
-    whole.solve(search_logistic(paths, folds, y, equal, step=_NET_STEP**1.5).alpha)
+    whole.solve(search_glm(paths, folds, y, equal, step=_NET_STEP**1.5).alpha)
     return whole.coefs[0], float(whole.intercepts[0])

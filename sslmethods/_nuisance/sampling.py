@@ -89,7 +89,7 @@ def with_sampling(
         propensity_is_estimated=estimated,
     )
     if labels.groups is not None:
-        _check_clusters(len(np.unique(labels.groups[labeled])))
+        _check_clusters(labels.n_clusters)
     if isinstance(propensity, str):
         propensity = _estimate(labels, propensity, random_state)
     if labels.strata is not None:

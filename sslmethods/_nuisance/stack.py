@@ -159,18 +159,17 @@ class _CrossFit:
         seed = learner_seed(self._seed, sum(2**k for k in left_out))
         labels, columns = self._labels.labels_of(rows), self.columns[self.labeled[rows]]
         folds = _inner_folds(labels, seed)
-        data = TrainingSet(columns, labels.y, self._basis, seed, folds, labels.is_binary)
+        data = TrainingSet(columns, labels.y, self._basis, seed, folds, labels.family)
         makers = [member.fit for member in MEMBERS.values()]
         with ignoring_shortfalls():
             return [makers[index](data) for index in chosen]
 
     def predict(self, learners: list[Learner], columns: Columns) -> Floats:
         predictions = np.array([learner.predict(columns) for learner in learners])
-        if not self._labels.is_binary:
-            return predictions
         # The labels cannot vouch for a chance much below one in their number.
-        least = min(0.5 / len(self.y), self.y.mean() / 10, (1 - self.y.mean()) / 10)
-        return predictions.clip(least, 1 - least)
+        family = self._labels.family
+        least = min(0.5 / len(self.y), *np.abs(self.y.mean() - np.array(family.limits)) / 10)
+        return family.inside(predictions, least)
 
     def worth_refitting(self) -> Indices:
         return np.flatnonzero((self.weights.mean(axis=0) >= _SMALLEST_WEIGHT) | (_KINDS == "mean"))

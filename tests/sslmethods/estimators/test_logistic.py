@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import sslmethods as ssl
 from sslmethods._core.folds import validation_folds
-from sslmethods._core.labels import Labels
+from sslmethods._core.labels import check_labels
 
 SLOPES = np.array([1.0, -0.7, 0.0])
 
@@ -55,7 +55,7 @@ def test_the_lasso_of_products_is_scikit_learns(weighted):
 def test_held_out_losses_are_those_of_refitting_each_fold():
     X, y, _ = make_data(100, 100, 8)
     ours = ssl.SupervisedLogisticLasso(alphas=[0.1, 0.02], random_state=3).fit(X, y)
-    folds = validation_folds(Labels(y, None, is_binary=True), 5, 3)
+    folds = validation_folds(check_labels(y, "binomial"), 5, 3)
     assert np.ptp(np.bincount(folds, y)) <= 1
     for alpha, loss in zip(ours.alphas_, ours.cv_errors_, strict=True):
         held_out = cross_val_predict(

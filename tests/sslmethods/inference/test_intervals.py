@@ -10,8 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
 import sslmethods as ssl
-from sslmethods._core.features import as_features
-from sslmethods._core.sample import Sample
+from sslmethods._core.labels import Labels
 from sslmethods._inference.balance import imbalance_bound
 from sslmethods._inference.variance import holm
 
@@ -185,7 +184,7 @@ def test_labels_drawn_as_stated_are_seldom_doubted():
     doubted = []
     for propensity in [None, 0.02 + 0.3 * (X[:, 0] > 2)] * 50:
         y = np.where(rng.random(1000) < (0.05 if propensity is None else propensity), 1, np.nan)
-        doubted.append(imbalance_bound(Sample(y, propensity, as_features(X), None)) < 0.01)
+        doubted.append(imbalance_bound(Labels(y, propensity), [X]) < 0.01)
     assert sum(doubted) <= 2
 
 
