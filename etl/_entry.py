@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from etl._engine.extract import SYNTHETIC_MARKER, Extract
-from etl._engine.location import Location, locate, open_joined
+from etl._engine.extract import Extract, Inventory
+from etl._engine.location import Folder, Location, OneFile, locate, open_joined
 from etl._engine.source import Job, Source
-from etl._engine.units import check_unit_settings
+from etl._engine.study_units import check_unit_settings
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.registry import load_source, source_names
@@ -88,12 +88,11 @@ def build_cohort(
     ('creatinine', True)
     """
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
-    extract = inspect_extract(path, settings)
+    source, inventory = _inspect(path, settings)
     roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome)
-    extract._check(require_outcome=require_outcome)
-    source: Source = load_source(extract.source)
+    inventory.as_extract(require_outcome=require_outcome).check()
     return _with_database(
-        lambda db: source.build(Job(extract, settings, db, Findings(small), progress, roles)),
+        lambda db: source.build(Job(inventory, settings, db, Findings(small), roles, progress)),
         scratch,
         memory_limit,
         threads,
@@ -145,13 +144,12 @@ def describe_columns(
     ['id', 'category', 'biomarker']
     """
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
-    extract = inspect_extract(path, settings)
+    source, inventory = _inspect(path, settings)
     roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome=False)
-    if extract._joined:
-        extract._check(require_outcome=False)
-    describe = load_source(extract.source).describe_columns
+    if inventory.joined:
+        inventory.as_extract(require_outcome=False).check()
     return _with_database(
-        lambda database: describe(Job(extract, settings, database, Findings(small), False, roles))
+        lambda db: source.describe_columns(Job(inventory, settings, db, Findings(small), roles))
     )
 
 
@@ -191,12 +189,11 @@ def unmapped_codes(
     from etl._engine.unmapped import list_unmapped
 
     settings, roles = settings or CohortSettings(), Roles(require_outcome=False)
-    extract = inspect_extract(path, settings)
-    extract._check(require_outcome=False)
-    source: Source = load_source(extract.source)
+    source, inventory = _inspect(path, settings)
+    inventory.as_extract(require_outcome=False).check()
     return _with_database(
         lambda db: list_unmapped(
-            source, Job(extract, settings, db, Findings(SmallCounts(0)), progress, roles)
+            source, Job(inventory, settings, db, Findings(SmallCounts(0)), roles, progress)
         )
     )
 
@@ -246,13 +243,14 @@ def inspect_extract(path: str | Path, settings: CohortSettings | None = None) ->
     >>> len(extract.files), extract.missing
     (7, [])
     """
-    path, settings = Path(path), settings or CohortSettings()
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Give an extract folder or one table.")
+    return _inspect(path, settings or CohortSettings())[1].as_extract()
+
+
+def _inspect(place: str | Path, settings: CohortSettings) -> tuple[Source, Inventory]:
     sources: list[Source] = sorted(map(load_source, source_names()), key=lambda s: s.evidence)
     subfolders = {name for source in sources for name in source.subfolders}
     try:
-        location = locate(path, subfolders, settings)
+        location = locate(place, subfolders, settings)
         source = (
             _named(settings.source, location) if settings.source else _detected(sources, location)
         )
@@ -260,39 +258,38 @@ def inspect_extract(path: str | Path, settings: CohortSettings | None = None) ->
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     if not source.is_one_file:
         check_unit_settings(source, settings)
-    extract = Extract(source.name, synthetic=(path / SYNTHETIC_MARKER).is_file())
-    extract._joined = open_joined(settings)
-    source.inspect(extract, location)
-    for table in extract._joined:
-        extract.files += table.paths
-        extract.found.append(f"{table.name}, to be joined: {counted(len(table.columns), 'column')}")
-    return extract
+    inventory = Inventory(source.name, location.synthetic, open_joined(settings))
+    source.inspect(inventory, location)
+    for table in inventory.joined:
+        inventory.files += table.paths
+        columns = counted(len(table.columns), "column")
+        inventory.found.append(f"{table.name}, to be joined: {columns}")
+    return source, inventory
 
 
 def _named(name: str, location: Location) -> Source:
     source: Source = load_source(name)
-    path = location.path
-    if source.is_one_file and not location.is_one_table:
-        kind = "database" if path.is_file() else "folder"
+    path, is_one_file = location.address, isinstance(location, OneFile)
+    if source.is_one_file and not is_one_file:
+        kind = "folder" if isinstance(location, Folder) else "database"
         raise InputError(f'source is "{name}", but {path} is a {kind}. Give the table\'s file.')
-    if location.is_one_table and not source.is_one_file:
+    if is_one_file and not source.is_one_file:
         raise InputError(f'source is "{name}", but {path} is one file. Give the folder.')
     return source
 
 
 def _detected(sources: list[Source], location: Location) -> Source:
-    candidates = [source for source in sources if source.is_one_file == location.is_one_table]
+    candidates = [s for s in sources if s.is_one_file == isinstance(location, OneFile)]
     for source in candidates:
         if source.detect(location):
             return source
     for source in candidates:
         if source.resembles(location):
             return source
-    files = [path.name for paths in location.tables.values() for path in paths]
-    names = listing([*files, *location.stored], 8)
+    names = listing(location.contents(), 8)
     *labels, last = (source.label for source in sources if not source.advice)
     advice = " ".join(source.advice for source in sources if source.advice)
     raise InputError(
-        f"{location.path} holds {names or 'no tables'}, which is not {listing(labels)} or {last}. "
-        f"{advice}"
+        f"{location.address} holds {names or 'no tables'}, which is not {listing(labels)} or "
+        f"{last}. {advice}"
     )

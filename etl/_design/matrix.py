@@ -3,13 +3,12 @@
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from etl._design.leakage import determination_warnings
-from etl._design.predictors import Predictor, prepare_predictors
+from etl._design.predictors import Term, prepare_predictors
 from etl._model.cohort import Cohort
 from etl._model.errors import InputError
 from etl._model.settings import DesignSettings
@@ -18,26 +17,9 @@ from etl._model.wording import SmallCounts, counted
 
 MAX_TERMS = 50_000
 MAX_CELLS = 5_000_000_000
-_CONSTANT_SD = (
-    1e-6  # a product of standardised columns with no more spread differs by rounding only
-)
+# A product of standardised columns with no more spread differs by rounding only.
+_CONSTANT_SD = 1e-6
 _ARRAYS = ("base", "y", "factors", "center", "scale")
-
-
-@dataclass(frozen=True)
-class Term:
-    """One column of the design matrix. Base columns have an ``sd`` and a ``mean``, in ``unit``.
-
-    ``variables`` names the cohort's columns that it is made from: two for a product, or else one.
-    """
-
-    name: str
-    label: str
-    unit: str
-    kind: Literal["linear", "indicator", "square", "product"]
-    sd: float | None
-    variables: tuple[str, ...] = ()
-    mean: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,14 +173,14 @@ def build_design(
             "patients, as when two variables were never measured in the same patient."
         )
     pairs = interacting[pairs[varies]]
-    terms = [Term(p.name, p.label, p.unit, p.kind, p.sd, (p.variable,), p.mean) for p in predictors]
-    terms += [_product_term(predictors[a], predictors[b]) for a, b in pairs]
+    terms = [predictor.term for predictor in predictors]
+    terms += [_product_term(terms[a], terms[b]) for a, b in pairs]
     _refuse_repeated_names(terms)
 
     y = cohort.table.get_column(cohort.outcome).cast(float).to_numpy().copy()
-    labeled = ~np.isnan(y)
+    labeled, names = ~np.isnan(y), [predictor.term.name for predictor in predictors]
     warnings += determination_warnings(
-        base[labeled], observed[labeled], y[labeled], [p.name for p in predictors], cohort.outcome
+        base[labeled], observed[labeled], y[labeled], names, cohort.outcome
     )
     linear = np.arange(len(predictors))
     return Design(
@@ -226,13 +208,13 @@ def _product_moments(
     return np.column_stack([first, second]), mean, np.sqrt(np.maximum(mean_square - mean**2, 0))
 
 
-def _product_term(first: Predictor, second: Predictor) -> Term:
+def _product_term(first: Term, second: Term) -> Term:
     if first is second:
         return Term(
-            f"{first.name}^2", f"{first.label} squared", "", "square", None, (first.variable,)
+            f"{first.name}^2", f"{first.label} squared", "", "square", None, first.variables
         )
     name, label = f"{first.name}:{second.name}", f"{first.label} × {second.label}"
-    return Term(name, label, "", "product", None, (first.variable, second.variable))
+    return Term(name, label, "", "product", None, first.variables + second.variables)
 
 
 def _refuse_oversize(rows: int, linear: int, interacting: int) -> None:

@@ -1,7 +1,7 @@
 """Turns the cohort's variables into standardised base columns."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import polars as pl
 
@@ -9,25 +9,36 @@ from etl._model.cohort import Cohort
 from etl._model.errors import InputError
 from etl._model.settings import DesignSettings
 from etl._model.variable import Variable
-from etl._model.wording import SmallCounts, listing, suggestion
+from etl._model.wording import SmallCounts, check_known, listing
 
 # A level with no more patients than this cannot be estimated, so it is pooled in any study.
 ALWAYS_POOLED = 10
+_CONTINUOUS = ("biomarker", "linear")
+_APPLICABLE = "a continuous predictor that it can apply to"
 
 
-@dataclass(frozen=True, eq=False)
-class Predictor:
-    """A base column. ``scores`` has variance 1 once its nulls are replaced by 0."""
+@dataclass(frozen=True)
+class Term:
+    """One column of the design matrix. Base columns have an ``sd`` and a ``mean``, in ``unit``.
+
+    ``variables`` names the cohort's columns that it is made from: two for a product, or else one.
+    """
 
     name: str
     label: str
     unit: str
-    kind: Literal["linear", "indicator"]
-    sd: float
+    kind: Literal["linear", "indicator", "square", "product"]
+    sd: float | None
+    variables: tuple[str, ...] = ()
+    mean: float | None = None
+
+
+class Predictor(NamedTuple):
+    """A base column. ``scores`` has variance 1 once its nulls are replaced by 0."""
+
+    term: Term
     interacts: bool
     scores: pl.Series
-    variable: str  # the cohort's column
-    mean: float
 
 
 def prepare_predictors(
@@ -40,14 +51,15 @@ def prepare_predictors(
         key=lambda variable: (variable.kind == "biomarker", variable.name.casefold()),
     )
     biomarkers = [variable.name for variable in variables if variable.kind == "biomarker"]
-    _check_names("log", settings.log, [v.name for v in variables if v.kind in _CONTINUOUS])
+    continuous = [variable.name for variable in variables if variable.kind in _CONTINUOUS]
+    check_known("log under [design]", settings.log, continuous, _APPLICABLE)
     if isinstance(settings.interactions, bool):
         interacting = set(biomarkers if settings.interactions else ())
     else:
-        _check_names("interactions", settings.interactions, biomarkers)
+        check_known("interactions under [design]", settings.interactions, biomarkers, _APPLICABLE)
         interacting = set(settings.interactions)
 
-    fewest = max(ALWAYS_POOLED, small.limit) + 1
+    fewest = small.fewest(more_than=ALWAYS_POOLED)
     predictors: list[Predictor] = []
     notes: list[str] = []
     dropped: dict[str, list[str]] = {}
@@ -74,18 +86,6 @@ def prepare_predictors(
         for reason, names in dropped.items()
     ]
     return predictors, warnings, notes
-
-
-_CONTINUOUS = ("biomarker", "linear")
-
-
-def _check_names(key: str, names: tuple[str, ...], allowed: list[str]) -> None:
-    for name in names:
-        if name not in allowed:
-            raise InputError(
-                f"{key} under [design] names '{name}', which is not a continuous predictor that "
-                f"it can apply to.{suggestion(name, allowed)}"
-            )
 
 
 def _too_sparse(values: pl.Series, max_missing: float) -> str | None:
@@ -130,19 +130,12 @@ def _indicators(
     if len(common) < counts.height:
         members["(rare levels)"] = ~values.is_in(common)
         notes.append(f"Levels of {variable.name} with fewer than {fewest} patients are pooled.")
-    return [
-        (
-            Variable(
-                f"{variable.name}={level}",
-                f"{variable.label}: {level} (against {common[0]})",
-                "",
-                variable.group,
-                "indicator",
-            ),
-            member.cast(pl.Float64),
-        )
-        for level, member in sorted(members.items())
-    ]
+    columns = []
+    for level, member in sorted(members.items()):
+        name, label = f"{variable.name}={level}", f"{variable.label}: {level} (against {common[0]})"
+        indicator = Variable(name, label, "", variable.group, "indicator")
+        columns.append((indicator, member.cast(pl.Float64)))
+    return columns
 
 
 def _standardised(
@@ -153,5 +146,5 @@ def _standardised(
     centred = values - mean
     sd = float((centred.fill_null(0.0).to_numpy() ** 2).mean() ** 0.5)
     kind: Literal["linear", "indicator"] = "linear" if variable.kind in _CONTINUOUS else "indicator"
-    names = variable.name, variable.label, variable.unit
-    return Predictor(*names, kind, sd, interacts, centred / sd, made_from, mean)
+    term = Term(variable.name, variable.label, variable.unit, kind, sd, (made_from,), mean)
+    return Predictor(term, interacts, centred / sd)

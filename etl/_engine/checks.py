@@ -4,30 +4,31 @@ import re
 
 import polars as pl
 
-from etl._engine.extract import Extract
+from etl._engine.drop_reasons import BY_CODE, DropReason
+from etl._engine.extract import Inventory
+from etl._engine.outlier_messages import CENSORED_NOTE
 from etl._engine.source import Source
-from etl._engine.verdicts import REASONS, Verdict
 from etl._io.database import Database
 from etl._io.sql_files import sql
-from etl._model.cohort import AUDIT_SCHEMA
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.measured import Measured
-from etl._model.wording import UNITS, counted, listing
+from etl._model.wording import STUDY_UNITS, counted, listing
 
-_FEWEST_CHARTED = 10  # so few patients may well lack a variable by chance
+AuditRows = list[tuple[str, str, int]]  # as in Cohort.audit
+_FEW_CHARTED = 10  # so few patients may well lack a variable by chance
 
 
-def check_tables(extract: Extract, findings: Findings) -> None:
-    tables = [opened.table for opened in extract._tables.values()] + list(extract._joined)
+def check_tables(inventory: Inventory, findings: Findings) -> None:
+    tables = [opened.table for opened in inventory.tables.values()] + list(inventory.joined)
     findings.warnings += dict.fromkeys(text for table in tables for text in table.warnings())
     findings.notes += dict.fromkeys(text for table in tables for text in table.notes())
-    lines = {role: opened.table.lines for role, opened in extract._tables.items()}
+    lines = {role: opened.table.lines for role, opened in inventory.tables.items()}
     if sizes := [f"{role} {count:,}" for role, count in lines.items() if count]:
         findings.notes.append(f"Lines read below the header: {listing(sizes)}.")
-    if extract._absent:
+    if inventory.absent:
         findings.warnings.append(
-            f"The extract has no {listing(extract._absent)}; the run went on without."
+            f"The extract has no {listing(inventory.absent)}; the run went on without."
         )
 
 
@@ -68,27 +69,24 @@ def check_stays(database: Database, source: Source, skipped: set[str], findings:
         )
 
 
-def audit_values(
-    totals: pl.DataFrame, selected: list[Measured], findings: Findings
-) -> pl.DataFrame:
+def audit_values(totals: pl.DataFrame, selected: list[Measured], findings: Findings) -> AuditRows:
     """Return the dropped rows by variable and reason, and report what suggests a wrong unit."""
     small = findings.small
-    audit, censored = [], []
+    audit: AuditRows = []
+    censored, is_kept = {}, pl.col("drop_reason") == 0
     for (index,), group in totals.group_by("variable", maintain_order=True):
-        variable = selected[index]
-        rows = dict(group.select("verdict", "row_count").iter_rows())
-        audit += [(variable.name, REASONS[verdict], n) for verdict, n in rows.items() if verdict]
-        outside = rows.get(Verdict.BELOW_RANGE, 0) + rows.get(Verdict.ABOVE_RANGE, 0)
-        if outside > rows.get(Verdict.VALID, 0):
-            share, entry = (
-                small.percent(outside, outside + rows.get(Verdict.VALID, 0)),
-                variable.entry,
-            )
+        variable, entry = selected[index], selected[index].entry
+        rows = {BY_CODE[code]: n for code, n in group["drop_reason", "row_count"].rows()}
+        valid = rows.pop(DropReason.NONE, 0)
+        audit += [(variable.name, reason, n) for reason, n in rows.items()]
+        outside = rows.get(DropReason.BELOW_RANGE, 0) + rows.get(DropReason.ABOVE_RANGE, 0)
+        if outside > valid:
+            share = small.percent(outside, outside + valid)
             findings.warnings.append(
                 f"{other_unit_warning(variable.name, share, entry.range, entry.unit)} They were "
                 f"dropped. Set convert or range under [cohort.variables.{variable.name}]."
             )
-        if rows.get(Verdict.NOT_A_NUMBER, 0) > outside + rows.get(Verdict.VALID, 0):
+        if rows.get(DropReason.NOT_A_NUMBER, 0) > outside + valid:
             findings.warnings.append(
                 f"Most rows of {variable.name} in the window hold no number and were dropped. "
                 "Check its codes, and that results are not written with their unit."
@@ -97,20 +95,19 @@ def audit_values(
             findings.warnings.append(
                 f"{variable.name} has {small.counted(int(unknown), 'row')} in an unknown unit"
                 f"{_quoted_unit(str(group['unknown_unit'].min()))}, taken to be "
-                f"{variable.entry.unit}. Confirm or convert it with units under "
+                f"{entry.unit}. Confirm or convert it with units under "
                 f"[cohort.variables.{variable.name}]."
             )
-        if at_limit := group.filter(pl.col("verdict") == Verdict.VALID)["censored_count"].sum():
-            censored.append(f"{variable.name} ({small.number(int(at_limit))})")
-    findings.notes += censoring_notes(censored)
+        censored[variable.name] = int(group.filter(is_kept)["censored_count"].sum())
+    findings.note_counts(CENSORED_NOTE, censored)
     read = int(totals["row_count"].sum())
-    kept = int(totals.filter(pl.col("verdict") == Verdict.VALID)["row_count"].sum())
+    kept = int(totals.filter(is_kept)["row_count"].sum())
     # Two exact totals would give a small number of dropped rows away.
     fate = f"kept {small.number(kept)}"
     if small.hides(read - kept):
         fate = f"dropped {small.number(read - kept)}"
     findings.notes.append(f"Read {small.counted(read, 'row')} of the study's variables and {fate}.")
-    return pl.DataFrame(audit, AUDIT_SCHEMA, orient="row")
+    return audit
 
 
 def other_unit_warning(name: str, share: str | None, limits: tuple[float, float], unit: str) -> str:
@@ -119,25 +116,20 @@ def other_unit_warning(name: str, share: str | None, limits: tuple[float, float]
     return f"{subject} are outside its range of {span}: they are probably in another unit."
 
 
-def censoring_notes(counts: list[str]) -> list[str]:
-    return [f"Results such as <0.1 were read as their limit: {listing(counts)}."] if counts else []
-
-
 def _quoted_unit(unit: str) -> str:
     """Quote unit text only if it looks like a unit, since a stray id or date may stand there."""
     return f" such as '{unit}'" if len(unit) <= 16 and len(re.findall(r"\d", unit)) <= 3 else ""
 
 
-def no_valid_outcome(source: Source, outcome: Measured, audit: pl.DataFrame) -> InputError:
-    dropped = audit.filter(pl.col("variable") == outcome.name).select("reason", "rows")
+def no_valid_outcome(source: Source, outcome: Measured, audit: AuditRows) -> InputError:
+    dropped = [f"{reason} ({rows:,})" for name, reason, rows in audit if name == outcome.name]
     low, high = outcome.entry.range
-    wider = source.units[source.units.index(source.unit) + 1 :]
-    advice = (
-        f' To look beyond the {UNITS[source.unit].name}, set unit = "{wider[-1]}".' if wider else ""
-    )
+    wider = source.study_units[source.study_units.index(source.unit) + 1 :]
+    unit = STUDY_UNITS[source.unit].name
+    advice = f' To look beyond the {unit}, set unit = "{wider[-1]}".' if wider else ""
     return InputError(
         f"The outcome {outcome.name} has no values in the cohort. Its rows were dropped as: "
-        f"{listing(f'{reason} ({rows:,})' for reason, rows in dropped.iter_rows())}. Values "
+        f"{listing(dropped)}. Values "
         f"outside the range of {low:g} to {high:g} {outcome.entry.unit} are probably in another "
         f"unit: set convert or range under [cohort.variables.{outcome.name}]. Otherwise check the "
         f"window, and that ids and times agree between the tables.{advice}"
@@ -161,7 +153,7 @@ def check_coverage(
     coverage = {
         label: {name: measured.filter(members).to_numpy().mean() for name, measured in has.items()}
         for system, label in source.charting_systems.items()
-        if (members := systems == system).sum() > max(_FEWEST_CHARTED, findings.small.limit)
+        if (members := systems == system).sum() >= findings.small.fewest(more_than=_FEW_CHARTED)
     }
     for label, shares in coverage.items():
         findings.notes.append(

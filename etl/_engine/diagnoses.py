@@ -13,7 +13,7 @@ from etl._model.errors import InputError
 from etl._model.roles import SURROGATE_ADVICE
 from etl._model.settings import CohortSettings, DiagnosisSettings
 from etl._model.variable import Variable
-from etl._model.wording import UNITS, listing
+from etl._model.wording import STUDY_UNITS, listing
 
 _PREFIX = re.compile(r"(?:ICD-?(9|10)(?:-?CM)?:)? ?(.*?)\*?")
 
@@ -92,9 +92,8 @@ def _matches(
     )
     with ExitStack() as streams:
         if not spec.prepared:
-            opened = job.extract._tables[spec.role]
-            query = streams.enter_context(database.reading(opened.table, opened.columns, on_read))
-            database.view(f"raw_{spec.role}", query)
+            opened = job.inventory.tables[spec.role]
+            streams.enter_context(database.reading(f"raw_{spec.role}", opened, on_read))
         database.view("diagnoses", staging)
         return database.frame(sql("features/diagnoses"))
 
@@ -112,7 +111,7 @@ def _check_versions(name: str, found: pl.DataFrame) -> None:
 
 
 def _report(source: Source, job: Job, chosen: dict[str, DiagnosisSettings], uncoded: int) -> None:
-    findings, short = job.findings, UNITS[source.unit].short
+    findings, short = job.findings, STUDY_UNITS[source.unit].short
     others = {column_key(name) for name in (job.settings.outcome, *job.roles.surrogates)}
     late = [n for n, d in chosen.items() if d.when != "before" and column_key(n) not in others]
     if late:

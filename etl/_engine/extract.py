@@ -3,25 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from etl._io.table import Table
+from etl._io.table import Opened, Table
 from etl._model.errors import InputError
-
-SYNTHETIC_MARKER = "SYNTHETIC.txt"
-
-
-@dataclass(frozen=True)
-class Opened:
-    """A table, and the position of each column that staging reads (None if it is absent)."""
-
-    table: Table
-    columns: dict[str, int | None]
-
-    def has(self, key: str) -> bool:
-        return self.columns[key] is not None
-
-    def header(self, key: str) -> str:
-        index = self.columns[key]
-        return key if index is None else self.table.columns[index]
 
 
 @dataclass(eq=False)
@@ -56,31 +39,41 @@ class Extract:
     files: list[Path] = field(default_factory=list)
     found: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
-    _tables: dict[str, Opened] = field(default_factory=dict, repr=False)
-    _absent: list[str] = field(default_factory=list, repr=False)
     _faults: list[str] = field(default_factory=list, repr=False)
-    _joined: tuple[Table, ...] = field(default=(), repr=False)
-    _no_outcome: str | None = field(default=None, repr=False)  # the one of _faults that says so
 
     def check(self) -> None:
         """Raise InputError if a table or column that a run needs is missing."""
-        self._check(require_outcome=True)
+        if self._faults:
+            raise InputError("\n".join(self._faults))
 
-    def _check(self, *, require_outcome: bool) -> None:
-        if faults := [f for f in self._faults if require_outcome or f != self._no_outcome]:
-            raise InputError("\n".join(faults))
 
-    def _joins(self, column: str) -> bool:
-        return any(table.find(column) is not None for table in self._joined)
+class Inventory:
+    """The tables that a source has opened, by role, and those to be joined; and what is amiss."""
 
-    def _add(self, role: str, table: Table, columns: dict[str, int | None]) -> None:
-        self._tables[role] = Opened(table, columns)
+    def __init__(self, source: str, synthetic: bool, joined: tuple[Table, ...]) -> None:
+        self.source, self.synthetic, self.joined = source, synthetic, joined
+        self.tables: dict[str, Opened] = {}
+        self.files: list[Path] = []
+        self.found: list[str] = []
+        self.missing: list[str] = []
+        self.absent: list[str] = []  # optional tables
+        self._faults: list[tuple[str, bool]] = []
+
+    def joins(self, column: str) -> bool:
+        return any(table.has(column) for table in self.joined)
+
+    def add_table(self, role: str, table: Table, columns: dict[str, int | None]) -> None:
+        self.tables[role] = Opened(table, columns)
         self.files = list(dict.fromkeys([*self.files, *table.paths]))
 
-    def _lacks(self, optional_table: str) -> None:
-        self._absent.append(optional_table)
+    def add_absent(self, optional_table: str) -> None:
+        self.absent.append(optional_table)
         self.missing.append(f"{optional_table} (optional)")
 
-    def _fault(self, text: str) -> None:
-        self._faults.append(text)
+    def add_fault(self, text: str, *, of_outcome: bool = False) -> None:
+        self._faults.append((text, of_outcome))
         self.missing.append(text)
+
+    def as_extract(self, *, require_outcome: bool = True) -> Extract:
+        faults = [text for text, of_outcome in self._faults if require_outcome or not of_outcome]
+        return Extract(self.source, self.synthetic, self.files, self.found, self.missing, faults)

@@ -1,11 +1,10 @@
-"""The path that a user gave, with the tables in it."""
+"""The place that a user gave, with the tables in it."""
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from etl._engine.extract import SYNTHETIC_MARKER
 from etl._io.duckdb_file import database_tables, is_database
 from etl._io.open import PARQUET_SUFFIXES, SUFFIXES, TEXT_SUFFIXES, open_shards, open_table
 from etl._io.table import Table, split_name
@@ -13,6 +12,7 @@ from etl._model.errors import InputError
 from etl._model.settings import CohortSettings, ReadingSettings
 from etl._model.wording import counted, listing
 
+SYNTHETIC_MARKER = "SYNTHETIC.txt"
 _DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
 # As in measurement_001, measurement-part2 and measurement-00000-of-00004.
 _PART = r"[-_. ]+(part[-_]?)?\d+(-of-\d+)?(\.snappy|\.zstd)?"
@@ -20,32 +20,69 @@ _PART = r"[-_. ]+(part[-_]?)?\d+(-of-\d+)?(\.snappy|\.zstd)?"
 
 @dataclass(frozen=True)
 class Location:
-    """``tables`` holds a folder's table files by lower-case stem; it is empty for one file.
+    """A database, whose tables are ``stored`` by lower-case name. Subclasses read files.
 
-    ``stored`` holds the tables of a database file in the same way.
+    Messages show ``address``. A new kind of database needs a ``Table`` and a case in ``locate``.
     """
+
+    address: str
+    settings: CohortSettings
+    stored: dict[str, list[Table]]
+    synthetic: bool = False
+
+    def contents(self) -> list[str]:
+        return list(self.stored)
+
+    def has(self, name: str) -> bool:
+        return name in self.stored
+
+    def open(self, name: str) -> Table:
+        if len(stored := self.stored[name]) > 1:
+            raise InputError(
+                f"{listing(table.name for table in stored)} are the same table. Give a "
+                "database that has only one."
+            )
+        return stored[0]
+
+    def as_folder(self) -> "Folder":
+        """Serve a source that is defined by the layout of its files."""
+        raise InputError(f"{self.address} is a database. For this source, give a folder of files.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneFile(Location):
+    path: Path
+
+    def open(self, name: str) -> Table:
+        """Open the file's one table, whatever it is called."""
+        if split_name(self.path)[1] not in (*SUFFIXES, ".dat", ""):
+            raise InputError(
+                f"{self.path.name} is not a kind of table that can be read: {listing(SUFFIXES)}. "
+                "For an extract of several files, give its folder."
+            )
+        return open_table(self.path, self.settings.reading, wanted=self.settings.outcome)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Folder(Location):
+    """``tables`` holds its table files by lower-case stem."""
 
     path: Path
     tables: dict[str, list[Path]]
-    settings: CohortSettings
-    stored: dict[str, list[Table]] = field(default_factory=dict)
 
-    @property
-    def is_one_table(self) -> bool:
-        return self.path.is_file() and not is_database(self.path)
+    def contents(self) -> list[str]:
+        return [path.name for paths in self.tables.values() for path in paths] + super().contents()
 
     def has(self, name: str) -> bool:
         return name in self.stored or name in self.tables or bool(self.shards(name))
 
+    def as_folder(self) -> "Folder":
+        return self
+
     def open(self, name: str) -> Table:
         """Open a published table, whether it is one file, several, or in a database."""
-        if stored := self.stored.get(name):
-            if len(stored) > 1:
-                raise InputError(
-                    f"{listing(table.name for table in stored)} are the same table. Give a "
-                    "database that has only one."
-                )
-            return stored[0]
+        if name in self.stored:
+            return super().open(name)
         whole, shards = self.tables.get(name, []), self.shards(name)
         if not shards:
             return open_table(only_file(whole), self.settings.reading, tolerant=False)
@@ -60,31 +97,29 @@ class Location:
 
     def shards(self, name: str) -> list[Path]:
         """Return the files in a folder of the table's name, or else those numbered after it."""
-        if self.path.is_file():
-            return []
         folders = [
             p for p in sorted(self.path.iterdir()) if split_name(p)[0] == name and p.is_dir()
         ]
         within = [path for folder in folders for path in table_files_below(folder)]
-        numbered = [
-            path
-            for stem, paths in self.tables.items()
-            if re.fullmatch(re.escape(name) + _PART, stem)
-            for path in [only_file(paths)]
-        ]
+        part = re.compile(re.escape(name) + _PART)
+        numbered = [only_file(paths) for stem, paths in self.tables.items() if part.fullmatch(stem)]
         return within or numbered
 
 
-def locate(path: Path, subfolders: Collection[str], settings: CohortSettings) -> Location:
-    tables = {} if path.is_file() else list_tables(path, subfolders)
+def locate(place: str | Path, subfolders: Collection[str], settings: CohortSettings) -> Location:
+    path = Path(place)
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Give an extract folder or one table.")
+    if is_database(path):
+        return Location(str(path), settings, database_tables(path))
+    if path.is_file():
+        return OneFile(str(path), settings, {}, path=path)
+    tables, marker = list_tables(path, subfolders), path / SYNTHETIC_MARKER
     # A database in a folder counts only if it is all there is.
-    has_files = bool(tables.keys() - {split_name(Path(SYNTHETIC_MARKER))[0]})
-    files = [path] if path.is_file() else [] if has_files else sorted(path.iterdir())
-    databases = [
-        f for f in files if (f == path or f.suffix in _DATABASE_SUFFIXES) and is_database(f)
-    ]
+    files = [] if tables.keys() - {split_name(marker)[0]} else sorted(path.iterdir())
+    databases = [file for file in files if file.suffix in _DATABASE_SUFFIXES and is_database(file)]
     stored = database_tables(databases[0]) if len(databases) == 1 else {}
-    return Location(path, tables, settings, stored)
+    return Folder(str(path), settings, stored, marker.is_file(), path=path, tables=tables)
 
 
 def list_tables(folder: Path, subfolders: Collection[str]) -> dict[str, list[Path]]:

@@ -10,17 +10,17 @@ import polars as pl
 
 from etl._engine import checks
 from etl._engine.diagnoses import diagnosis_columns
+from etl._engine.drop_reasons import BY_CODE
+from etl._engine.finish import Draft, finish_cohort
 from etl._engine.schema import EVENTS, declared_columns, stays_schema
 from etl._engine.source import Job, Source
 from etl._engine.variables import items_frame, required_outcome, units_frame
-from etl._engine.verdicts import Verdict
-from etl._engine.wide.assemble import completed
 from etl._engine.wide.ids import Key
 from etl._engine.wide.names import Names
 from etl._io.database import Database, first_line
 from etl._io.sql_files import has_sql, sql
 from etl._io.table import OnRead, column_key
-from etl._model.cohort import ATTRITION_SCHEMA, Cohort, attrition_steps
+from etl._model.cohort import Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.measured import Measured
 from etl._model.progress import progress_bar
@@ -32,7 +32,7 @@ _REFUSED = "Refused: "  # as the macro refuse starts its message
 @contextmanager
 def reading_progress(source: Source, job: Job, passes: int) -> Iterator[OnRead]:
     """Give the function that tables report their bytes to, while a bar shows the total."""
-    size = passes * sum(opened.table.size for opened in job.extract._tables.values())
+    size = passes * sum(opened.table.size for opened in job.inventory.tables.values())
     with (
         progress_bar("Reading", size, in_bytes=True, shown=job.progress) as bar,
         _naming_bad_values(source, job),
@@ -48,7 +48,7 @@ def cohort_from_events(
 
     The small tables must have been loaded.
     """
-    database, extract, settings, findings = job.database, job.extract, job.settings, job.findings
+    database, settings, findings = job.database, job.settings, job.findings
     if not selected:
         raise InputError(
             "No code of the extract belongs to a variable. Set codes under "
@@ -76,30 +76,9 @@ def cohort_from_events(
     if required and not table.get_column(outcome).count():
         raise checks.no_valid_outcome(source, required, audit)
     checks.check_coverage(source, table, patients["charting_system"], selected, findings)
-    if extract.synthetic:
-        source = replace(
-            source,
-            label=f"Synthetic data in the layout of {source.label}",
-            credit="Synthetic data made by ehrssl. It describes no real patient.",
-        )
-    draft = Cohort(
-        table=table,
-        outcome=outcome,
-        attrition=pl.DataFrame(attrition, ATTRITION_SCHEMA, orient="row"),
-        audit=audit,
-        variables=statics + measured,
-        warnings=[],
-        notes=list(source.notes),
-        source=source.name,
-        source_label=source.label,
-        credit=source.credit,
-        synthetic=extract.synthetic or source.synthetic,
-        window=settings.window,
-        unit=source.unit,
-        look_back_days=settings.look_back_days if source.unit == "visit" else None,
-    )
-    names = Names(job, extract._joined, table.columns[1:], source.patient_id_names, outcome)
-    return completed(job, draft, names, _keys(source, job, patients))
+    draft = Draft(table, attrition, statics + measured, audit)
+    names = Names(job, job.inventory.joined, table.columns[1:], source.patient_id_names, outcome)
+    return finish_cohort(source, job, draft, names, _keys(source, job, patients))
 
 
 def _keys(source: Source, job: Job, patients: pl.DataFrame) -> list[Key]:
@@ -136,7 +115,7 @@ def _naming_bad_values(source: Source, job: Job) -> Iterator[None]:
     except duckdb.ConversionException as error:
         cause = first_line(error)
         column = cause.rpartition("source column ")[2].strip('"')
-        tables = job.extract._tables.values()
+        tables = job.inventory.tables.values()
         names = [t.table.name for t in tables if column in t.columns]
         raise InputError(
             f"A value in {' or '.join(names or [t.table.name for t in tables])} is not written as "
@@ -149,21 +128,6 @@ def _store_dictionary(database: Database, source: Source, selected: list[Measure
     database.store_frame("items", items_frame(source, selected))
     database.store_frame("unit_spellings", units_frame(selected))
     database.store("units", sql("features/units"))
-
-
-def load_small_tables(source: Source, job: Job, on_read: OnRead) -> None:
-    database = job.database
-    for spec in source.tables:
-        if not spec.loaded:
-            continue
-        if opened := job.extract._tables.get(spec.role):
-            with database.reading(
-                opened.table, opened.columns, on_read, source.code_column
-            ) as query:
-                filled = " OR ".join(f'"{name}" IS NOT NULL' for name in opened.columns)
-                database.store(f"raw_{spec.role}", f"{query} WHERE {filled}")
-        else:
-            database.store(f"raw_{spec.role}", spec.no_rows)
 
 
 def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
@@ -215,15 +179,13 @@ def _events(
     wanted = [int(code) for code in codes] if source.code_column else None
     queries = []
     with ExitStack() as streams:
-        for role, opened in job.extract._tables.items():
+        for role, opened in job.inventory.tables.items():
             name = f"staging/{source.events_from or source.name}/events_{role}"
             if role not in origins or not has_sql(name):
                 continue
             if role not in loaded:
-                reading = database.reading(
-                    opened.table, opened.columns, on_read, source.code_column, wanted
-                )
-                database.view(f"raw_{role}", streams.enter_context(reading))
+                raw = database.reading(f"raw_{role}", opened, on_read, source.code_column, wanted)
+                streams.enter_context(raw)
             queries.append(declared_columns(sql(name), EVENTS))
         if queries:
             database.view(view, " UNION ALL ".join(queries))
@@ -244,10 +206,10 @@ def _require_outcome_rows(source: Source, job: Job, outcome: Measured) -> None:
 
 def _summarise(source: Source, job: Job, selected: list[Measured], on_read: OnRead) -> None:
     database = job.database
-    database.set(verdict_names=[verdict.name.lower() for verdict in Verdict])
-    database.run(sql("features/verdicts"))
+    database.set(reason_names=[reason.name.lower() for reason in BY_CODE])
+    database.run(sql("features/drop_reasons"))
     wanted = sorted({summary for variable in selected for summary in variable.summaries})
-    columns = "variable, verdict, position, row_count, censored_count, unknown_unit_count, "
+    columns = "variable, drop_reason, position, row_count, censored_count, unknown_unit_count, "
     columns += ", ".join(["unknown_unit", *(f'"{summary}"' for summary in wanted)])
     codes = [code for variable in selected for code in variable.codes]
     # A stream is read once, so adding up a score's parts takes a pass of its own.
@@ -266,12 +228,11 @@ def _value_columns(database: Database, selected: list[Measured], rows: int) -> l
     columns = {}
     for summary in sorted({summary for variable in selected for summary in variable.summaries}):
         found = database.frame(
-            f'SELECT variable, position, "{summary}" FROM summaries WHERE verdict = {Verdict.VALID}'
+            f'SELECT variable, position, "{summary}" FROM summaries WHERE drop_reason = 0'
         )
         values = np.full((len(selected), rows), np.nan)
-        values[found["variable"].to_numpy(), found["position"].to_numpy()] = found[
-            summary
-        ].to_numpy()
+        variables, positions, numbers = (column.to_numpy() for column in found)
+        values[variables, positions] = numbers
         columns[summary] = values
     return [
         pl.Series(variable.column(summary).name, columns[summary][index], nan_to_null=True)

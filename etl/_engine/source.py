@@ -5,16 +5,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from etl._engine.extract import Extract
+from etl._engine.extract import Inventory
 from etl._engine.location import Location
 from etl._io.table import OnRead, Table
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
 from etl._model.measured import Measured
 from etl._model.roles import Roles
-from etl._model.settings import ADULT_AGE, CohortSettings, Unit
+from etl._model.settings import ADULT_AGE, CohortSettings, StudyUnit
 from etl._model.variable import AGE, EMERGENCY, MALE, Variable
 from etl._model.wording import listing
 
@@ -70,17 +71,17 @@ class TableSpec:
 class Job:
     """One attempt at building a cohort."""
 
-    extract: Extract
+    inventory: Inventory
     settings: CohortSettings
     database: "Database"
     findings: Findings
-    progress: bool
     roles: Roles
+    progress: bool = False
 
     @property
     def needs_measured_outcome(self) -> bool:
         """Whether the run must stop if the extract's own events hold no outcome."""
-        return self.roles.require_outcome and not self.extract._joins(self.settings.outcome)
+        return self.roles.require_outcome and not self.inventory.joins(self.settings.outcome)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,8 +108,8 @@ class Source(ABC):
     patient_id_names: tuple[str, ...] = ()
     stay_id_names: tuple[str, ...] = ()
 
-    units: tuple[Unit, ...] = ("icu_stay",)  # those that a study can choose
-    unit: Unit = "icu_stay"  # the one in use
+    study_units: tuple[StudyUnit, ...] = ("icu_stay",)  # those that a study can choose
+    unit: StudyUnit = "icu_stay"  # the one in use
     stay_settings: tuple[str, ...] = ()  # those of stay_codes and stay_end_codes that it takes
     # The role of the table that its diagnoses.sql reads. Stays then have their admission's columns.
     diagnosis_table: str | None = None
@@ -133,22 +134,23 @@ class Source(ABC):
         """Say whether a location that no source detects could be part of such an extract."""
         return False
 
-    def inspect(self, extract: Extract, location: Location) -> None:
-        """Open the tables, and record in ``extract`` what is found and what is missing."""
+    def inspect(self, inventory: Inventory, location: Location) -> None:
+        """Open the tables, and record in ``inventory`` what is found and what is missing."""
         for spec in self.tables:
             if spec.for_diagnoses and not location.settings.diagnoses:
                 continue
             if name := next(filter(location.has, (spec.role, *spec.other_names)), None):
-                self.inspect_table(extract, location.open(name), spec)
+                self.inspect_table(inventory, location.open(name), spec)
             elif spec.required and location.stored:
-                extract._fault(f"{location.path.name} has no {spec.name} table. Add it.")
+                database = Path(location.address).name
+                inventory.add_fault(f"{database} has no {spec.name} table. Add it.")
             elif spec.required:
-                extract._fault(
+                inventory.add_fault(
                     f"This {self.label} extract has no {spec.name} table. Add {spec.name}.csv, "
                     f"{spec.name}.csv.gz or {spec.name}.parquet to the folder."
                 )
             elif spec.is_missed:
-                extract._lacks(spec.name)
+                inventory.add_absent(spec.name)
 
     @abstractmethod
     def build(self, job: Job) -> "Cohort":
@@ -156,7 +158,7 @@ class Source(ABC):
 
     def describe_columns(self, job: Job) -> "pl.DataFrame | None":
         """Return what ``Cohort.columns`` would hold, even if the outcome is absent."""
-        return self.build(job).columns if job.extract._joined else None
+        return self.build(job).columns if job.inventory.joined else None
 
     def codes_of(self, name: str, entry: Entry) -> Iterable[str]:
         """Return the codes under which this source records a dictionary variable."""
@@ -193,19 +195,28 @@ class Source(ABC):
     def prepare_events(self, job: Job, selected: list[Measured]) -> None:  # noqa: B027
         """Store the lookup tables that this source's events_<role>.sql files join."""
 
-    def inspect_table(self, extract: Extract, table: Table, spec: TableSpec) -> None:
+    def load_small_tables(self, job: Job, on_read: OnRead) -> None:
+        for spec in (spec for spec in self.tables if spec.loaded):
+            if opened := job.inventory.tables.get(spec.role):
+                filled = " OR ".join(f'"{name}" IS NOT NULL' for name in opened.columns)
+                with job.database.reading("small_table", opened, on_read, self.code_column):
+                    job.database.store(f"raw_{spec.role}", f"FROM small_table WHERE {filled}")
+            else:
+                job.database.store(f"raw_{spec.role}", spec.no_rows)
+
+    def inspect_table(self, inventory: Inventory, table: Table, spec: TableSpec) -> None:
         required = spec.columns.split()
         columns, absent = {}, defaultdict(list)
         for spelt in required + spec.optional_columns.split():
             names = spelt.split("|")
-            found = next((name for name in names if table.find(name) is not None), None)
+            found = next((name for name in names if table.has(name)), None)
             columns[names[0]] = None if found is None else table.find(found)
             if spelt in required and (part := table.part_without(found) if found else table.name):
                 absent[part].append(" or ".join(names))
         for part, names in absent.items():
-            extract._fault(
+            inventory.add_fault(
                 f"{part} has no column {listing(names)}. Export it again with the columns that it "
                 f"has in {self.label}."
             )
-        extract._add(spec.role, table, columns)
-        extract.found.append(table.name)
+        inventory.add_table(spec.role, table, columns)
+        inventory.found.append(table.name)

@@ -8,8 +8,7 @@ import polars as pl
 
 from etl._engine.run_sql import reading_progress
 from etl._engine.source import Job, Source
-from etl._engine.variables import code_key
-from etl._model.dictionary import load_dictionary, words
+from etl._model.dictionary import code_key, load_dictionary, outcome_entry, own_codes, words
 from etl._model.variable import without_summary
 
 _SCHEMA: dict[str, Any] = {
@@ -29,8 +28,8 @@ def list_unmapped(source: Source, job: Job) -> pl.DataFrame:
         return pl.DataFrame(schema=_SCHEMA)
     dictionary, settings = load_dictionary().variables, job.settings
     taken = [code for name, entry in dictionary.items() for code in source.codes_of(name, entry)]
-    taken += [code for changes in settings.variables.values() for code in changes.codes or ()]
-    outcome = dictionary.get(settings.outcome.strip().lower())
+    taken += own_codes(settings)
+    outcome = outcome_entry(settings)
     taken += source.leak_codes_of(outcome) if outcome else ()
     codes = (
         counts.rename({"numbers": "rows"})

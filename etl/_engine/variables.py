@@ -8,13 +8,13 @@ from etl._engine.diagnoses import check_diagnoses, diagnosis_called
 from etl._engine.source import Job, Source
 from etl._io.numbers import numbers_among
 from etl._io.table import column_key
-from etl._model.dictionary import Entry, Rule, load_dictionary
+from etl._model.dictionary import Entry, Rule, code_key, load_dictionary, own_codes
 from etl._model.errors import InputError
 from etl._model.measured import Measured
 from etl._model.roles import SURROGATE_ADVICE
 from etl._model.settings import LARGEST_VALUE, VariableSettings
 from etl._model.variable import without_summary
-from etl._model.wording import suggestion
+from etl._model.wording import check_known, suggestion
 
 # Values stored in single precision, such as an FiO2 of 0.20999999, are still on their limit.
 _TOLERANCE = 1e-7
@@ -28,7 +28,7 @@ def select_variables(
     Where the extract's codes are known beforehand, as ``codes_seen``, a dictionary variable is used
     only if it occurs.
     """
-    dictionary, settings, is_joined = load_dictionary().variables, job.settings, job.extract._joins
+    dictionary, settings = load_dictionary().variables, job.settings
     names = [*dictionary]
     names += [
         name
@@ -39,13 +39,14 @@ def select_variables(
     known = names + [static.name for static in source.statics]
     check_diagnoses(source, settings, known)
     known += settings.diagnoses
-    _check_known("add", settings.add, [*names, *settings.diagnoses])
-    _check_known("drop", [name for name in settings.drop if not is_joined(name)], known)
+    check_known("add under [cohort]", settings.add, [*names, *settings.diagnoses], "a variable")
+    dropped = [name for name in settings.drop if not job.inventory.joins(name)]
+    check_known("drop under [cohort]", dropped, known, "a variable")
     if (named := outcome or diagnosis_called(settings.outcome, settings)) in settings.drop:
         raise InputError(f"drop under [cohort] names the outcome, '{named}'. Remove it there.")
     surrogates = _measured_surrogates(source, job, known)
 
-    claimed = {code_key(code) for v in settings.variables.values() for code in v.codes or ()}
+    claimed = own_codes(settings)
     selected = []
     for name in sorted(names, key=lambda name: name != outcome):
         changes = settings.variables.get(name, VariableSettings())
@@ -73,10 +74,6 @@ def select_variables(
 def required_outcome(job: Job, selected: list[Measured]) -> Measured | None:
     """Return the outcome, if the run cannot go on without its events."""
     return next((v for v in selected if v.is_outcome and job.needs_measured_outcome), None)
-
-
-def code_key(code: str) -> str:
-    return code.strip().lower()
 
 
 def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
@@ -135,7 +132,7 @@ def units_frame(selected: list[Measured]) -> pl.DataFrame:
 def _is_of_a_table(job: Job, name: str) -> bool:
     """Say whether a name is a joined column's, or that of an outcome that is still to be joined."""
     is_awaited = not job.roles.require_outcome and name == job.settings.outcome
-    return is_awaited or job.extract._joins(name)
+    return is_awaited or job.inventory.joins(name)
 
 
 def _outcome_name(source: Source, job: Job, names: list[str]) -> str | None:
@@ -144,11 +141,11 @@ def _outcome_name(source: Source, job: Job, names: list[str]) -> str | None:
         return None
     name = next((name for name in (outcome, outcome.strip().lower()) if name in names), None)
     if job.needs_measured_outcome and name is None:
-        joined = [column for table in job.extract._joined for column in table.columns]
+        joined = [column for table in job.inventory.joined for column in table.columns]
         hint = suggestion(outcome, [*names, *job.settings.diagnoses, *joined])
         raise InputError(
             f"The outcome '{outcome}' is not in the variable dictionary"
-            f"{' or a joined table' * bool(joined)}.{hint} "
+            f"{' or a joined table' if joined else ''}.{hint} "
             "A new variable needs its codes under [cohort.variables.<name>] in a study file, or "
             "a table that holds it, given with --join."
         )
@@ -168,10 +165,10 @@ def _measured_surrogates(source: Source, job: Job, known: list[str]) -> set[str]
     for role, name in [*roles, *job.roles.design.items()]:
         key = column_key(name)
         variable = by_key.get(key) or by_key.get(without_summary(key))
-        if job.extract._joins(name) or key in map(column_key, ids):
+        if job.inventory.joins(name) or key in map(column_key, ids):
             continue
         if variable is None:
-            joined = [column for table in job.extract._joined for column in table.columns]
+            joined = [column for table in job.inventory.joined for column in table.columns]
             raise InputError(
                 f"{role} under [roles] names '{name}', which is neither a variable nor a column "
                 f"of a joined table.{suggestion(name, [*known, *joined, *ids])}"
@@ -179,15 +176,6 @@ def _measured_surrogates(source: Source, job: Job, known: list[str]) -> set[str]
         if role == "surrogates":
             surrogates.add(variable)
     return surrogates
-
-
-def _check_known(key: str, asked: Collection[str], names: list[str]) -> None:
-    for name in asked:
-        if name not in names:
-            raise InputError(
-                f"{key} under [cohort] names '{name}', which is not a variable."
-                f"{suggestion(name, names)}"
-            )
 
 
 def _changed_entry(name: str, entry: Entry | None, changes: VariableSettings) -> Entry:

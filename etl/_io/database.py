@@ -3,7 +3,7 @@
 import re
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import duckdb
 import polars as pl
 
 from etl._io.sql_files import sql
-from etl._io.table import OnRead, Table, WantedItems, quoted
+from etl._io.table import OnRead, Opened, Table, WantedItems, quoted
 from etl._io.text import damaged
 from etl._model.errors import InputError
 
@@ -52,8 +52,7 @@ class Database:
         self.run(f"CREATE OR REPLACE TEMP TABLE {name} AS {query}")
 
     def store_frame(self, name: str, frame: pl.DataFrame) -> None:
-        with self.registered(frame) as registered:
-            self.store(name, f"SELECT * FROM {registered}")
+        self.store(name, f"SELECT * FROM {self.registered(frame)}")
 
     def copied(self, query: str) -> str:
         """Write a query's rows to the scratch folder, and return a query that reads them back."""
@@ -61,34 +60,34 @@ class Database:
         self.run(f"COPY ({query}) TO {path} (FORMAT parquet, PRESERVE_ORDER false)")
         return f"SELECT * FROM read_parquet({path}, hive_partitioning = false)"
 
-    @contextmanager
-    def registered(self, frame: pl.DataFrame) -> Iterator[str]:
+    def registered(self, frame: pl.DataFrame) -> str:
         name = f"frame_{uuid.uuid4().hex}"
         self._connection.register(name, frame.to_arrow())
-        yield name
+        return name
 
     @contextmanager
     def reading(
         self,
-        table: Table,
-        columns: Mapping[str, int | None],
+        view: str,
+        opened: Opened,
         on_read: OnRead = int,
         code_column: str | None = None,
         wanted: list[int] | None = None,
-    ) -> Iterator[str]:
-        """Give a query for a table's columns under our names; an absent one is NULL.
+    ) -> Iterator[None]:
+        """Offer a table as a view, with our names for its columns; an absent one is NULL.
 
         ``code_column`` holds integers, and rows whose code is not ``wanted`` may be left out.
         """
         values = [
             f"{'NULL::VARCHAR' if index is None else f'c{index}'}"
             f'{"::BIGINT" if name == code_column else ""} AS "{name}"'
-            for name, index in columns.items()
+            for name, index in opened.columns.items()
         ]
-        position = columns.get(code_column) if code_column else None
+        position = opened.columns.get(code_column) if code_column else None
         items = None if position is None else WantedItems(position, wanted)
-        with table.scan(self, on_read, items) as relation:
-            yield f"SELECT {', '.join(values)} FROM {relation}"
+        with opened.table.scan(self, on_read, items) as relation:
+            self.view(view, f"SELECT {', '.join(values)} FROM {relation}")
+            yield
 
     @contextmanager
     def explaining_errors(

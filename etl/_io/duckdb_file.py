@@ -18,7 +18,8 @@ class DuckTable(Table):
         # Changes that were not yet written to the file itself are in its log.
         log = path.with_name(f"{path.name}.wal")
         name = table if schema == "main" else f"{schema}.{table}"
-        super().__init__([path, *[log] * log.is_file()], f"{name} in {path.name}", columns)
+        paths = [path, log] if log.is_file() else [path]
+        super().__init__(paths, f"{name} in {path.name}", columns)
         self._relation = ".".join(map(_identifier, ("extract", schema, table)))
 
     @contextmanager
@@ -41,14 +42,15 @@ def database_tables(path: Path) -> dict[str, list[Table]]:
     """Return the tables and views of every schema, by lower-case name."""
     import duckdb
 
+    from etl._io.database import first_line
+
     try:
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
             rows = connection.execute(f"{_attach(path)}; {_COLUMNS}").fetchall()
     except duckdb.Error as error:
-        cause = str(error).partition("\n")[0].partition("Error: ")[2].rstrip(".")
         raise InputError(
-            f"{path.name} cannot be opened: {cause}. Close any program that is writing to it, or "
-            "export its tables to Parquet."
+            f"{path.name} cannot be opened: {first_line(error)}. Close any program that is "
+            "writing to it, or export its tables to Parquet."
         ) from None
     tables: dict[str, list[Table]] = defaultdict(list)
     for schema, table, columns in rows:

@@ -213,8 +213,7 @@ class LoadedTable(Table):
     def scan(
         self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
     ) -> Iterator[str]:
-        with database.registered(self._frame) as name:
-            yield name
+        yield database.registered(self._frame)
         on_read(self.size)
 
 

@@ -40,9 +40,9 @@ def numbers_among(texts: Iterable[str]) -> list[float]:
 
 def read_cells(database: Database, cells: pl.Series) -> pl.DataFrame:
     """Return the readings of each distinct cell; see sql/spelling/cells.sql."""
-    with database.registered(cells.drop_nulls().unique().to_frame("raw")) as name:
-        database.view("cells", f"SELECT * FROM {name}")
-        return database.frame(sql("spelling/cells"))
+    distinct = database.registered(cells.drop_nulls().unique().to_frame("raw"))
+    database.view("cells", f"SELECT * FROM {distinct}")
+    return database.frame(sql("spelling/cells"))
 
 
 def marks_shown(cells: pl.DataFrame) -> set[str]:

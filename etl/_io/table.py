@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -57,7 +58,7 @@ class Scanner(Protocol):
 
     def run(self, query: str) -> list[tuple[Any, ...]]: ...
 
-    def registered(self, frame: "pl.DataFrame") -> AbstractContextManager[str]: ...
+    def registered(self, frame: "pl.DataFrame") -> str: ...
 
     def explaining_errors(
         self, table: "Table", *paths: str, is_filtered: bool = False
@@ -118,6 +119,9 @@ class Table(ABC):
             )
         return matches[0] if matches else None
 
+    def has(self, column: str) -> bool:
+        return self.find(column) is not None
+
     def require(self, column: str, mend: str) -> int:
         index = self.find(column)
         if index is None:
@@ -125,6 +129,21 @@ class Table(ABC):
                 f"{self.name} has no column '{column}'.{suggestion(column, self.columns)} {mend}"
             )
         return index
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A table, and the position of each column that staging reads (None if it is absent)."""
+
+    table: Table
+    columns: dict[str, int | None]
+
+    def has(self, key: str) -> bool:
+        return self.columns[key] is not None
+
+    def header(self, key: str) -> str:
+        index = self.columns[key]
+        return key if index is None else self.table.columns[index]
 
 
 class StreamedTable(Table):

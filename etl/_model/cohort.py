@@ -11,7 +11,7 @@ from etl._model.registry import load_source, source_names
 from etl._model.settings import ADULT_AGE, CohortSettings
 from etl._model.storage import read_metadata, replacing, write_metadata
 from etl._model.variable import Variable, with_shared_measures, without_summary
-from etl._model.wording import UNITS, WINDOW_LABELS
+from etl._model.wording import STUDY_UNITS, WINDOW_LABELS
 
 ATTRITION_SCHEMA = {"step": pl.String, "remaining": pl.Int64}
 AUDIT_SCHEMA = {"variable": pl.String, "reason": pl.String, "rows": pl.Int64}
@@ -22,7 +22,7 @@ LAST_STEP = "Outcome observed"
 def attrition_steps(settings: CohortSettings, unit: str = "icu_stay") -> dict[str, str]:
     """Return the wording of each column of sql/cohort/attrition.sql."""
     min_age = ADULT_AGE if settings.min_age is None else settings.min_age
-    name, short, chosen = UNITS[unit]
+    name, short, chosen = STUDY_UNITS[unit]
     steps = {
         "all_stays": f"All {name}s",
         "first_stays": f"{chosen} {short} of each patient",
@@ -117,11 +117,11 @@ class Cohort:
         if self.window is None:
             return None
         if self.look_back_days is not None:
-            days = f"{self.look_back_days:g} day{'s' * (self.look_back_days != 1)}"
+            days = "1 day" if self.look_back_days == 1 else f"{self.look_back_days:g} days"
             return f"the last visit and the {days} before it"
         special = load_source(self.source).window_labels if self.source in source_names() else {}
         label: str = (WINDOW_LABELS | special).get(self.window, self.window)
-        return label.replace("stay", UNITS[self.unit or "icu_stay"].short)
+        return label.replace("stay", STUDY_UNITS[self.unit or "icu_stay"].short)
 
     def save(self, directory: str | Path) -> None:
         """Write cohort.parquet, which holds patients' rows, attrition.csv and cohort.json."""

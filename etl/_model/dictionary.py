@@ -7,7 +7,7 @@ from functools import cache
 from pydantic import BaseModel, ConfigDict
 
 from etl._model.paths import PACKAGE_FOLDER
-from etl._model.settings import Limits
+from etl._model.settings import CohortSettings, Limits
 
 
 class _Data(BaseModel):
@@ -71,6 +71,19 @@ class Dictionary(_Data):
 def load_dictionary() -> Dictionary:
     text = (PACKAGE_FOLDER / "dictionary.toml").read_text(encoding="utf-8")
     return Dictionary.model_validate(tomllib.loads(text))
+
+
+def code_key(code: str) -> str:
+    return code.strip().lower()
+
+
+def own_codes(settings: CohortSettings) -> list[str]:
+    """Return the codes that a study gives to its variables."""
+    return [code_key(code) for v in settings.variables.values() for code in v.codes or ()]
+
+
+def outcome_entry(settings: CohortSettings) -> Entry | None:
+    return load_dictionary().variables.get(settings.outcome.strip().lower())
 
 
 def words(name: str) -> str:

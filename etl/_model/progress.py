@@ -26,11 +26,10 @@ def progress_bar(
 
     options: dict[str, Any] = {"mininterval": 0.2}
     if not sys.stderr.isatty():
+        unit = " bytes" if in_bytes else ""
         options = {
             "file": _Lines(),
-            "bar_format": "{desc}: {n_fmt} of {total_fmt}"
-            + " bytes" * in_bytes
-            + " after {elapsed}",
+            "bar_format": "{desc}: {n_fmt} of {total_fmt}" + unit + " after {elapsed}",
             "mininterval": _LOG_INTERVAL_SECONDS,
             "maxinterval": math.inf,
             "delay": _LOG_INTERVAL_SECONDS,

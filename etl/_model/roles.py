@@ -1,10 +1,25 @@
 """The columns that a study names for a purpose besides prediction."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 # The sheets of `ehrssl plan` record with these how each patient was drawn.
 REVIEW_PROBABILITY, REVIEW_SHEET = "review_probability", "review_sheet"
 SURROGATE_ADVICE = "as a surrogate (--surrogate)"
+
+
+class Role(StrEnum):
+    """What a column is taken for, unless it is a predictor. The values are stored in cohorts."""
+
+    ID = "id"
+    JOINED_ID = "joined id"
+    OUTCOME = "outcome"
+    MEASURED = "measured"
+    REVIEW = "review"
+    LEFT_OUT = "left out"
+    PROBABILITY = "probability"
+    STRATUM = "stratum"
+    CLUSTER = "cluster"
 
 
 @dataclass(frozen=True)
@@ -18,6 +33,6 @@ class Roles:
     require_outcome: bool = True
 
     @property
-    def design(self) -> dict[str, str]:
-        named = {"probability": self.probability, "stratum": self.stratum, "cluster": self.cluster}
-        return {role: name for role, name in named.items() if name}
+    def design(self) -> dict[Role, str]:
+        roles = (Role.PROBABILITY, Role.STRATUM, Role.CLUSTER)
+        return {role: name for role in roles if (name := getattr(self, role))}

@@ -57,7 +57,7 @@ Limits = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Summary = Literal["mean", "min", "max", "median", "first", "last"]
 Summaries = Annotated[tuple[Summary, ...], Field(min_length=1)]
-Unit = Literal["icu_stay", "admission", "visit"]
+StudyUnit = Literal["icu_stay", "admission", "visit"]
 SourceName = Annotated[str, AfterValidator(_known_source)]
 
 
@@ -277,7 +277,7 @@ class CohortSettings(_Settings):
         (), description="Tables with a row per patient, such as reviewed charts, joined by id."
     )
     source: SourceName | None = Field(None, description="The kind of extract. Detected if unset.")
-    unit: Unit | None = Field(
+    unit: StudyUnit | None = Field(
         None,
         description='"icu_stay", "admission" or "visit". If unset, the first that the extract has.',
     )

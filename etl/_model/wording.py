@@ -22,7 +22,7 @@ class UnitWords(NamedTuple):
     chosen: str = "First"  # of each patient's
 
 
-UNITS = {
+STUDY_UNITS = {
     "icu_stay": UnitWords("ICU stay", "stay"),
     "admission": UnitWords("hospital admission", "admission"),
     "visit": UnitWords("visit", "visit", "Last"),
@@ -49,6 +49,13 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     spellings = [choice for choice in choices if choice.lower() == close[0]]
     best = max(spellings, key=lambda choice: SequenceMatcher(None, word, choice).ratio())
     return f" Did you mean '{best}'?"
+
+
+def check_known(setting: str, asked: Iterable[str], known: list[str], what: str) -> None:
+    for name in asked:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"{setting} names '{name}', which is not {what}.{hint}")
 
 
 def listing(names: Iterable[str], limit: int | None = None) -> str:
@@ -86,8 +93,12 @@ class SmallCounts:
         if not isinstance(self.limit, Integral) or self.limit < 0:
             raise InputError(f"small_count must be a whole number, 0 or more, not {self.limit!r}.")
 
+    def fewest(self, more_than: int = 0) -> int:
+        """Return the size of the smallest group that may be described."""
+        return max(self.limit, more_than) + 1
+
     def hides(self, number: int) -> bool:
-        return 0 < number <= self.limit
+        return 0 < number < self.fewest()
 
     def number(self, number: int) -> str:
         return f"{self.limit:,} or fewer" if self.hides(number) else f"{number:,}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from typing import TYPE_CHECKING, Self
 
-from etl._engine.extract import Extract
+from etl._engine.extract import Inventory
 from etl._engine.location import Location
 from etl._engine.source import Evidence, Job, TableSpec
 from etl._engine.staged_source import StagedSource
@@ -13,7 +13,7 @@ from etl._io.sql_files import sql
 from etl._model.dictionary import words
 from etl._model.errors import InputError
 from etl._model.measured import Measured
-from etl._model.settings import Unit
+from etl._model.settings import StudyUnit
 
 if TYPE_CHECKING:
     from etl._model.cohort import Cohort
@@ -51,21 +51,20 @@ class Mimic(StagedSource):
     patient_id_names: tuple[str, ...] = ("subject_id",)
     code_column: str | None = "itemid"
 
-    units: tuple[Unit, ...] = ("icu_stay", "admission")
+    study_units: tuple[StudyUnit, ...] = ("icu_stay", "admission")
     diagnosis_table: str | None = "diagnoses_icd"
 
     def detect(self, location: Location) -> bool:
         return _version_of(location) == self.version
 
-    def inspect(self, extract: Extract, location: Location) -> None:
+    def inspect(self, inventory: Inventory, location: Location) -> None:
         has_icu = location.has("icustays") or location.has("chartevents")
         unit = location.settings.unit or ("icu_stay" if has_icu else "admission")
-        StagedSource.inspect(
-            self if unit == "icu_stay" else self._of_admissions(), extract, location
-        )
+        source = self if unit == "icu_stay" else self._of_admissions()
+        StagedSource.inspect(source, inventory, location)
 
     def build(self, job: Job) -> "Cohort":
-        has_icu = "icustays" in job.extract._tables
+        has_icu = "icustays" in job.inventory.tables
         if not (has_icu or job.settings.unit):
             job.findings.warnings.append(
                 "The extract has no ICU tables, so the unit of study is the hospital admission."
@@ -90,7 +89,7 @@ class Mimic(StagedSource):
         if any(diagnosis.when == "before" for diagnosis in job.settings.diagnoses.values()):
             needed["admissions"] = "dischtime"
         for role, column in needed.items():
-            if not (opened := job.extract._tables[role]).has(column):
+            if not (opened := job.inventory.tables[role]).has(column):
                 raise InputError(
                     f"{opened.table.name} has no column {column}, which the study's diagnoses "
                     f"need. Export it again with the columns that it has in {self.label}."
@@ -106,15 +105,14 @@ class Mimic(StagedSource):
 
     def prepare_events(self, job: Job, selected: list[Measured]) -> None:
         """A specimen's type is a row of its own, so finding the venous ones takes a pass."""
-        database, labs = job.database, job.extract._tables["labevents"]
+        database, labs = job.database, job.inventory.tables["labevents"]
         database.set(specimen_types=SPECIMEN_TYPES)
         if not (labs.has("value") and any(variable.entry.arterial for variable in selected)):
             database.store(
                 "venous_specimens", "SELECT 0::BIGINT AS record_id, '' AS specimen LIMIT 0"
             )
             return
-        with database.reading(labs.table, labs.columns, int, "itemid", SPECIMEN_TYPES) as query:
-            database.view("raw_labevents", query)
+        with database.reading("raw_labevents", labs, int, "itemid", SPECIMEN_TYPES):
             database.store("venous_specimens", sql("staging/mimic3/venous_specimens"))
 
     def checks(self, job: Job, selected: list[Measured]) -> None:
@@ -139,9 +137,9 @@ def _version_of(location: Location) -> int | None:
     for name, column in (("icustays", "icustay_id"), ("patients", "dob"), ("labevents", "row_id")):
         if location.has(name):
             table = location.open(name)
-            if table.find(column) is not None:
+            if table.has(column):
                 return 3
-            if any(table.find(c) is not None for c in ("stay_id", "anchor_age", "labevent_id")):
+            if any(map(table.has, ("stay_id", "anchor_age", "labevent_id"))):
                 return 4
     return None
 

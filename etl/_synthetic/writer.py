@@ -8,7 +8,7 @@ from typing import Literal
 import polars as pl
 from isal import igzip
 
-from etl._engine.extract import SYNTHETIC_MARKER
+from etl._engine.location import SYNTHETIC_MARKER
 from etl._model.errors import InputError
 from etl._model.storage import replacing
 from etl._synthetic.chart_review import review_tables

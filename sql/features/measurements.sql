@@ -1,5 +1,5 @@
--- One row per event of a wanted variable: its value in the dictionary's unit, and its verdict.
--- The verdict is the first reason to drop the row, or else that it is valid.
+-- One row per event of a wanted variable: its value in the dictionary's unit, and its drop_reason.
+-- That is the first reason to drop the row, or 'none' if it is valid.
 WITH matched AS (
     SELECT
         items.variable,
@@ -53,18 +53,18 @@ SELECT
     censored,
     if(unit_is_unknown, nullif(trim(unit), ''), NULL) AS unknown_unit,
     CASE
-        WHEN position IS NULL THEN verdict_code('not_in_cohort')
-        WHEN time IS NULL THEN verdict_code('no_time')
-        WHEN NOT in_window THEN verdict_code('outside_window')
-        WHEN flagged THEN verdict_code('flagged')
-        WHEN superseded THEN verdict_code('superseded')
-        WHEN is_venous_gas THEN verdict_code('venous')
-        WHEN is_missing_code THEN verdict_code('missing_code')
-        WHEN value IS NULL OR NOT isfinite(value) THEN verdict_code('not_a_number')
-        WHEN censored AND getvariable('censored') = 'drop' THEN verdict_code('censored')
-        WHEN lacks_unit THEN verdict_code('no_unit')
-        WHEN value < low THEN verdict_code('below_range')
-        WHEN value > high THEN verdict_code('above_range')
-        ELSE verdict_code('valid')
-    END AS verdict
+        WHEN position IS NULL THEN reason_code('not_in_cohort')
+        WHEN time IS NULL THEN reason_code('no_time')
+        WHEN NOT in_window THEN reason_code('outside_window')
+        WHEN flagged THEN reason_code('flagged')
+        WHEN superseded THEN reason_code('superseded')
+        WHEN is_venous_gas THEN reason_code('venous')
+        WHEN is_missing_code THEN reason_code('missing_code')
+        WHEN value IS NULL OR NOT isfinite(value) THEN reason_code('not_a_number')
+        WHEN censored AND getvariable('censored') = 'drop' THEN reason_code('censored')
+        WHEN lacks_unit THEN reason_code('no_unit')
+        WHEN value < low THEN reason_code('below_range')
+        WHEN value > high THEN reason_code('above_range')
+        ELSE reason_code('none')
+    END AS drop_reason
 FROM converted

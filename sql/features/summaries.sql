@@ -1,4 +1,4 @@
--- One row per variable and patient for valid rows, and per variable and verdict for dropped ones,
+-- One row per variable and patient for valid rows, and per variable and reason for dropped ones,
 -- so that one pass over the events gives both values and audit. Only the summaries that are
 -- selected from this query are computed.
 -- Whole and fractional parts are summed as integers: a floating-point sum would change in its
@@ -6,15 +6,15 @@
 WITH grouped AS (
     SELECT
         variable,
-        verdict,
+        drop_reason,
         censored,
         time,
-        if(verdict = verdict_code('valid'), position, NULL) AS patient,
-        if(verdict = verdict_code('valid'), value, 0) AS valid,
+        if(drop_reason = reason_code('none'), position, NULL) AS patient,
+        if(drop_reason = reason_code('none'), value, 0) AS valid,
         -- The unit matters only for rows that got as far as the range.
         if(
-            verdict IN (
-                verdict_code('valid'), verdict_code('below_range'), verdict_code('above_range')
+            drop_reason IN (
+                reason_code('none'), reason_code('below_range'), reason_code('above_range')
             ),
             unknown_unit,
             NULL
@@ -24,7 +24,7 @@ WITH grouped AS (
 
 SELECT
     variable,
-    verdict,
+    drop_reason,
     patient AS position,
     count(*) AS row_count,
     count(nullif(censored, FALSE)) AS censored_count,
@@ -40,4 +40,4 @@ SELECT
     struct_extract(min({ 'time': time, 'value': valid }), 'value') AS first,
     struct_extract(max({ 'time': time, 'value': valid }), 'value') AS last
 FROM grouped
-GROUP BY variable, verdict, patient
+GROUP BY variable, drop_reason, patient

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from etl._engine.doubts import variable_table
+from etl._engine.outlier_messages import variable_table
 from etl._engine.wide.cells import Column
 from etl._model.errors import InputError
 from etl._model.findings import Findings

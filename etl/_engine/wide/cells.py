@@ -6,7 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
-from etl._engine.doubts import variable_table
+from etl._engine.outlier_messages import variable_table
 from etl._io.database import Database
 from etl._io.numbers import (
     NO_NUMBER,
@@ -175,7 +175,7 @@ class WideTable:
             for mark in marks_shown(column.cells)
         }
 
-    def settled(self, column: Column) -> Column:
+    def resolve_decimal_mark(self, column: Column) -> Column:
         """Decide the column's decimal mark, and put the numbers so read in ``with_point``."""
         try:
             mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)

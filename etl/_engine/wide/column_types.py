@@ -1,6 +1,7 @@
 """Recognises the columns of a wide table that hold ids, dates or codes, and no measurement."""
 
 import re
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +72,22 @@ _DAYS = (10_000, 51_136)
 _CLOCKS = ((9e8, 2.6e9), (9e11, 2.6e12), (1.3e10, 1.45e10))
 
 
-class Unused(NamedTuple):
-    """What a column that is no predictor holds, and what showed it."""
+class Content(StrEnum):
+    """What a column that is no predictor holds, in the words of the messages."""
 
-    what: str
-    sign: str
+    IDS = "ids"
+    IDS_OR_TEXT = "ids or free text"
+    ROW_NUMBERS = "row numbers"
+    DATES = "dates"
+    LEAKS = "copies or components of the outcome"
+    REDCAP = "REDCap's own columns"
+    REVIEW = "fields of the review"
+    UNNAMED = "no name"
+
+
+class Unused(NamedTuple):
+    content: Content
+    sign: str  # what showed it
 
 
 def id_rank(column: Column, is_first: bool, *, is_key: bool = False) -> int | None:
@@ -104,6 +116,11 @@ def id_rank(column: Column, is_first: bool, *, is_key: bool = False) -> int | No
     return 2 if is_first and looks_coded and known.n_unique() > max(known.len() / 3, 5) else None
 
 
+def id_ranks(columns: list[Column], *, is_key: bool = False) -> dict[Column, int]:
+    ranks = {column: id_rank(column, column is columns[0], is_key=is_key) for column in columns}
+    return {column: rank for column, rank in ranks.items() if rank is not None}
+
+
 def may_repeat_patients(column: Column) -> bool:
     """Say whether a column of ids has repeats, and is not named for a place or a doctor."""
     known = column.text.drop_nulls()
@@ -115,22 +132,22 @@ def may_repeat_patients(column: Column) -> bool:
 def why_unused(column: Column) -> Unused | None:
     key, known = words(column.name), column.text.drop_nulls()
     if column.declared.is_date:
-        return Unused("dates", "the file gives it a date format")
+        return Unused(Content.DATES, "the file gives it a date format")
     if known.is_empty() or (column.is_numeric and _is_in_dictionary(key)):
         return None
     is_id = any(pattern.fullmatch(key) for pattern in (_PATIENT, _RECORD, _OTHER_ID))
     if is_id or _is_patient_like(column):
-        return Unused("ids", "its name is that of an id")
+        return Unused(Content.IDS, "its name is that of an id")
     if column.is_numeric:
         return _why_numbers_are_unused(column, key)
     if known.str.contains(_DATE_TEXT).sum() > known.len() / 2:
-        return Unused("dates", "most of its cells are dates or times")
+        return Unused(Content.DATES, "most of its cells are dates or times")
     levels = known.n_unique()
     is_coded = column.position == 0 and known.str.contains(r"^\S*\d\S*$").all()
     if is_coded and levels > max(known.len() / 20, 10) and known.str.len_chars().gt(5).all():
-        return Unused("ids", "it comes first, and holds long codes")
+        return Unused(Content.IDS, "it comes first, and holds long codes")
     if levels > MAX_LEVELS or levels > max(known.len() / 2, 5):
-        return Unused("ids or free text", "it has too many different values for a category")
+        return Unused(Content.IDS_OR_TEXT, "it has too many different values for a category")
     return None
 
 
@@ -162,27 +179,27 @@ def _why_numbers_are_unused(column: Column, key: str) -> Unused | None:
     if not len(values):
         return None
     if sign := _sign_of_dates(key, values, column.text.drop_nulls()):
-        return Unused("dates", sign)
+        return Unused(Content.DATES, sign)
     if not _are_whole(values):
         return None
     distinct = len(np.unique(values))
     if distinct > MAX_LEVELS and is_nominal(column):
-        return Unused("ids", "its name is that of a code, and it has too many for a category")
+        return Unused(Content.IDS, "its name is that of a code, and it has too many for a category")
     is_long_code = values.min() >= 100_000 and values.max() < 10 * values.min()
     if distinct < cells:
         if column.position == 0 and is_long_code and distinct > 5 and (values % 10).any():
-            return Unused("ids", "it comes first, and holds long whole numbers")
+            return Unused(Content.IDS, "it comes first, and holds long whole numbers")
         counts_up = values[0] == 1 and np.isin(np.diff(values), (0, 1)).all()
         if column.position == 0 and counts_up and distinct > 10 and key != "age":
-            return Unused("ids", "it comes first, and counts up from 1")
+            return Unused(Content.IDS, "it comes first, and counts up from 1")
         return None
     is_run = cells >= 10 and values.max() - values.min() == cells - 1
     has_row_names = column.position < 3 and cells >= 10 and _ROW_NAMES.fullmatch(column.name)
     if _ROW_NUMBER.fullmatch(key) or has_row_names or (is_run and key != "age"):
-        return Unused("row numbers", "it gives each row a whole number of its own")
+        return Unused(Content.ROW_NUMBERS, "it gives each row a whole number of its own")
     is_id = re.fullmatch(f".* ({_NUMBER})", key) or is_long_code or (np.diff(values) > 0).all()
     if cells >= 20 and is_id:
-        return Unused("ids", "it gives each row a whole number of its own")
+        return Unused(Content.IDS, "it gives each row a whole number of its own")
     return None
 
 

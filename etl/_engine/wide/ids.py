@@ -73,11 +73,7 @@ def choose_id(file: str, columns: list[Column], keys: list[Key]) -> tuple[Column
             f"{file} cannot be joined, because the main table has no id column. Name it with "
             "patient_id under [cohort.table]."
         )
-    ranks = {
-        column: rank
-        for column in columns
-        if (rank := column_types.id_rank(column, column is columns[0], is_key=True)) is not None
-    }
+    ranks = column_types.id_ranks(columns, is_key=True)
     ranked = {c: rank for c, rank in ranks.items() if not is_stay_id(c.name)}
     if not ranked:
         stays = [column.name for column in ranks]

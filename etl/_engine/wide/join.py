@@ -16,7 +16,7 @@ from etl._engine.wide.sheet import Sheet, read_sheet
 from etl._io.table import Table
 from etl._model.errors import InputError
 from etl._model.findings import Findings
-from etl._model.roles import REVIEW_PROBABILITY, REVIEW_SHEET
+from etl._model.roles import REVIEW_PROBABILITY, REVIEW_SHEET, Role
 from etl._model.wording import listing
 
 Flags = NDArray[np.bool_]
@@ -34,6 +34,17 @@ class Placed:
 
     def listed(self, height: int) -> Flags:
         return np.isin(np.arange(height), self.places["position"].to_numpy())
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """``column`` has the cohort's rows, and ``original`` those of ``table``, which it came from."""
+
+    column: Column
+    original: Column
+    table: Table
+    role: Role | None = None  # for an id
+    is_of_the_reviewed: bool = False
 
 
 def place_joined(job: Job, table: Table, names: Names, keys: list[Key]) -> Placed:
@@ -65,7 +76,63 @@ def place_joined(job: Job, table: Table, names: Names, keys: list[Key]) -> Place
     return Placed(sheet, places.drop("id"), columns)
 
 
-def merged(name: str, files: list[Placed], height: int, outcome: str) -> Column:
+def candidates(
+    measured: pl.DataFrame, names: Names, files: list[Placed], main: Sheet | None
+) -> list[Candidate]:
+    """Return the wide table's columns, then the joined ones, all with the cohort's rows."""
+    height, outcome = measured.height, names.outcome
+    own = {} if main is None else {c.name: c for c in main.columns if c is not main.id}
+    everyone = pl.int_range(height, dtype=pl.UInt32, eager=True)
+    places = pl.DataFrame({"index": everyone, "position": everyone})
+
+    def merged(name: str, *, with_own: bool) -> Column:
+        holders = [file for file in files if name in file.columns]
+        if main and name in own and with_own:
+            holders.insert(0, Placed(main, places, own))
+        return _merged(name, holders, height, outcome)
+
+    joined = {name: (file, c) for file in reversed(files) for name, c in file.columns.items()}
+    labeled = np.zeros(height, bool)
+    if outcome in measured.columns:
+        labeled |= measured.get_column(outcome).is_not_null().to_numpy()
+    if outcome in joined or outcome in own:
+        column = merged(outcome, with_own=True) if outcome in joined else own[outcome]
+        labeled |= column.is_known.to_numpy()
+    reviewed = _reviewed_groups(labeled, files, outcome)
+
+    def from_files(name: str) -> Candidate:
+        column, (file, original) = merged(name, with_own=False), joined[name]
+        is_review = bool(column.text.count()) and _is_of_the_reviewed(column, reviewed)
+        # An empty column of a sheet is a field that is still to be filled in.
+        is_review |= not column.text.count() and outcome in file.columns
+        is_review &= name not in names.chosen and not names.roles_of(name)
+        if main and name in own:
+            # Filling its gaps for the reviewed alone would give them away too.
+            column = own[name] if is_review else merged(name, with_own=True)
+            return Candidate(column, own[name], main.table)
+        return Candidate(column, original, file.sheet.table, is_of_the_reviewed=is_review)
+
+    found = []
+    for column in main.columns if main else ():
+        assert main is not None
+        if column is main.id or not column.name or column.name not in joined:
+            role = Role.ID if column is main.id else None
+            found.append(Candidate(column, column, main.table, role))
+        else:
+            found.append(from_files(column.name))
+    seen = {candidate.column.name for candidate in found}
+    for file in files:
+        for column in file.sheet.columns:
+            name = next((n for n, c in file.columns.items() if c is column), None)
+            if name is None and column.name not in seen:
+                found.append(Candidate(column, column, file.sheet.table, Role.JOINED_ID))
+            elif name is not None and name not in seen:
+                found.append(from_files(name))
+            seen.add(column.name if name is None else name)
+    return found
+
+
+def _merged(name: str, files: list[Placed], height: int, outcome: str) -> Column:
     """Give each row of the cohort its value from whichever file has one.
 
     Values that differ become the column's ``conflict``, which matters only if it is used.
@@ -101,7 +168,7 @@ def merged(name: str, files: list[Placed], height: int, outcome: str) -> Column:
     )
 
 
-def reviewed_groups(labeled: Flags, files: list[Placed], outcome: str) -> list[Flags]:
+def _reviewed_groups(labeled: Flags, files: list[Placed], outcome: str) -> list[Flags]:
     """Return the labelled patients, and those together with the rest of the review's lists."""
     reviewed = labeled.copy()
     for file in files:
@@ -113,7 +180,7 @@ def reviewed_groups(labeled: Flags, files: list[Placed], outcome: str) -> list[F
     return [group for group in (labeled, reviewed) if group.any() and not group.all()]
 
 
-def is_of_the_reviewed(column: Column, groups: list[Flags]) -> bool:
+def _is_of_the_reviewed(column: Column, groups: list[Flags]) -> bool:
     has = column.text.is_not_null().to_numpy()
     return any(has[~group].mean() <= _HARDLY_EVER * has[group].mean() for group in groups)
 
@@ -129,8 +196,8 @@ def _conflict(name: str, stacked: pl.DataFrame) -> str | None:
     )
     return (
         f"{name} has conflicting values for one patient: {'; '.join(list(cases)[:5])}"
-        f"{'; and more' * (len(cases) > 5)}. Mend or empty the wrong cells or, if these are "
-        "different variables, rename one."
+        f"{'; and more' if len(cases) > 5 else ''}. Mend or empty the wrong cells or, if these "
+        "are different variables, rename one."
     )
 
 
@@ -155,24 +222,22 @@ def _report_counts(
     known = matches.ids.drop_nulls()
     blank = ids.text.null_count()
     counts = {
-        f"{noun.capitalize()}s who are in the extract but excluded from the cohort, and were left "
+        f"{noun}s who are in the extract but excluded from the cohort, and were left "
         "out": known.n_unique() - matched,
-        "Rows with an unmatched id, which is nowhere in the extract, and were left out": (
+        "rows with an unmatched id, which is nowhere in the extract, and were left out": (
             matches.ids.null_count() - blank - matches.rounded
         ),
-        "Rows with a blank id, which were left out": blank,
-        "Rows whose id a spreadsheet has rounded, as in 1.23E+18, which were left out; take the "
+        "rows with a blank id, which were left out": blank,
+        "rows whose id a spreadsheet has rounded, as in 1.23E+18, which were left out; take the "
         "ids again from their source, as text": matches.rounded,
-        "Rows with a repeated id, which were merged with the earlier row": (
+        "rows with a repeated id, which were merged with the earlier row": (
             known.len() - known.n_unique()
         ),
-        "Rows whose id differs from another patient's only in leading zeros or case, which were "
+        "rows whose id differs from another patient's only in leading zeros or case, which were "
         "matched only by their exact spelling": matches.alike,
     }
     findings.warnings += [
-        f"In {file}: {text[0].lower()}{text[1:]}: {small.number(count)}."
-        for text, count in counts.items()
-        if count
+        f"In {file}: {text}: {small.number(count)}." for text, count in counts.items() if count
     ]
 
 

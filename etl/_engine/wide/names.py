@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from etl._engine.source import Job
 from etl._io.table import Table, column_key
 from etl._model.errors import InputError
+from etl._model.roles import Role
 from etl._model.settings import VariableSettings
 from etl._model.wording import listing, suggestion
 
@@ -32,7 +33,7 @@ class Names:
         self.surrogates = self._all(roles.surrogates, "surrogates under [roles]")
         self.design = {
             role: "patient_id"
-            if role != "probability" and column_key(name) in self.id_keys
+            if role is not Role.PROBABILITY and column_key(name) in self.id_keys
             else self._one(name, f"{role} under [roles]")
             for role, name in roles.design.items()
         }
@@ -66,7 +67,7 @@ class Names:
     def changes_of(self, name: str) -> VariableSettings:
         return self._changes.get(name) or VariableSettings()
 
-    def roles_of(self, name: str) -> list[str]:
+    def roles_of(self, name: str) -> list[Role]:
         return [role for role, column in self.design.items() if column == name]
 
     def suggest(self, name: str) -> str:
@@ -78,7 +79,7 @@ class Names:
         return [
             name
             for name in names
-            if self._measured is None or any(t.find(name) is not None for t in self._tables)
+            if self._measured is None or any(t.has(name) for t in self._tables)
         ]
 
     def _all(self, names: Iterable[str], setting: str) -> list[str]:
@@ -87,7 +88,8 @@ class Names:
     def _one(self, name: str, setting: str) -> str:
         if (found := self.find(name)) is not None:
             return found
-        places = ["The cohort"] * (self._measured is not None) + [t.name for t in self._tables]
+        places = [] if self._measured is None else ["The cohort"]
+        places += [table.name for table in self._tables]
         raise InputError(
             f"{listing(places)} {'has' if len(places) == 1 else 'have'} no column '{name}'."
             f"{self.suggest(name)} Mend {setting}."
@@ -100,12 +102,12 @@ class Names:
         for role, name in others:
             if name == self.outcome:
                 raise InputError(f"{role} under [roles] names the outcome, '{name}'. Remove it.")
-            if role in ("probability", "cluster") and name in self.surrogates:
+            if role in (Role.PROBABILITY, Role.CLUSTER) and name in self.surrogates:
                 raise InputError(
                     f"'{name}' is both the {role} and a surrogate under [roles]. Remove one."
                 )
-        if self.design.get("probability") in (self._measured or ()):
+        if (chance := self.design.get(Role.PROBABILITY)) in (self._measured or ()):
             raise InputError(
-                f"probability under [roles] names '{self.design['probability']}', a variable of "
-                "the cohort. It must be a column of a joined table."
+                f"probability under [roles] names '{chance}', a variable of the cohort. It must "
+                "be a column of a joined table."
             )

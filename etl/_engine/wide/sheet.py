@@ -37,7 +37,7 @@ def read_sheet(
     columns = patient_rows(columns, job.findings)
     if not columns[0].cells.height:
         raise InputError(f"{table.name} has a header and no rows. Export it again.")
-    columns = [wide.settled(c.without(_missing_values(c, job))) for c in columns]
+    columns = [wide.resolve_decimal_mark(c.without(_missing_values(c, job))) for c in columns]
     id_column = find_id(columns)
     if id_column is None:
         return Sheet(table, columns, None)

@@ -1,11 +1,14 @@
 """Turns a wide table's column into values, and keeps the record of what was dropped or doubted."""
 
+from collections import defaultdict
+
 import numpy as np
 import polars as pl
 
-from etl._engine import checks, doubts
-from etl._engine.suspects import Suspect, find_suspects
-from etl._engine.verdicts import REASONS, Verdict
+from etl._engine import checks
+from etl._engine import outlier_messages as messages
+from etl._engine.drop_reasons import DropReason
+from etl._engine.outliers import Outlier, find_outliers
 from etl._engine.wide.cells import Column
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
@@ -19,13 +22,13 @@ class ValueReader:
     def __init__(self, settings: CohortSettings, findings: Findings) -> None:
         self._settings = settings
         self._findings, self._small = findings, findings.small
-        self._censored: list[str] = []
-        self._flagged: list[str] = []
-        self._gaps: list[str] = []
-        self._suspects: list[tuple[str, Suspect]] = []
+        self._censored: dict[str, int] = {}
+        self._flagged: dict[str, int] = {}
+        self._gaps: dict[str, int] = {}
+        self._outliers: list[tuple[str, Outlier]] = []
         self._warnings: list[str] = []
-        self.audit: list[tuple[str, str, int]] = []
-        self.cautions: dict[str, list[str]] = {}
+        self.audit: checks.AuditRows = []
+        self.cautions: dict[str, list[str]] = defaultdict(list)
 
     def numbers(self, column: Column, changes: VariableSettings, entry: Entry | None) -> pl.Series:
         name, values = column.name, column.numbers().to_numpy()
@@ -35,23 +38,23 @@ class ValueReader:
             for key in ("censored", "has_flag", "is_code")
         )
         reasons = {
-            Verdict.MISSING_CODE: is_code,
-            Verdict.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
-            Verdict.CENSORED: censored & (self._settings.censored == "drop"),
-            Verdict.BELOW_RANGE: values < low,
-            Verdict.ABOVE_RANGE: values > high,
+            DropReason.MISSING_CODE: is_code,
+            DropReason.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
+            DropReason.CENSORED: censored & (self._settings.censored == "drop"),
+            DropReason.BELOW_RANGE: values < low,
+            DropReason.ABOVE_RANGE: values > high,
         }
-        verdicts = np.select(list(reasons.values()), list(reasons), Verdict.VALID)
-        rows = np.bincount(verdicts, minlength=max(reasons) + 1).tolist()
-        rows[Verdict.MISSING_CODE] += column.declared.missing_cells
-        self.audit += [(name, REASONS[v], rows[v]) for v in reasons if rows[v]]
-        kept = (verdicts == Verdict.VALID) & np.isfinite(values)
-        for marked, counts in ((censored, self._censored), (flagged, self._flagged)):
-            if count := int((marked & kept).sum()):
-                counts.append(f"{name} ({self._small.number(count)})")
-        if gaps := rows[Verdict.NOT_A_NUMBER]:
-            self._gaps.append(f"{name} ({self._small.number(gaps)})")
-        outside = rows[Verdict.BELOW_RANGE] + rows[Verdict.ABOVE_RANGE]
+        kept, rows = np.ones(len(values), bool), {}
+        for reason, applies in reasons.items():
+            rows[reason] = int((kept & applies).sum())
+            kept &= ~applies
+        kept &= np.isfinite(values)
+        rows[DropReason.MISSING_CODE] += column.declared.missing_cells
+        self.audit += [(name, reason, count) for reason, count in rows.items() if count]
+        self._censored[name] = int((censored & kept).sum())
+        self._flagged[name] = int((flagged & kept).sum())
+        self._gaps[name] = rows[DropReason.NOT_A_NUMBER]
+        outside = rows[DropReason.BELOW_RANGE] + rows[DropReason.ABOVE_RANGE]
         if outside > kept.sum():
             share = self._small.percent(outside, outside + int(kept.sum()))
             text = checks.other_unit_warning(name, share, (low, high), changes.unit or "")
@@ -65,52 +68,46 @@ class ValueReader:
         text = column.text.str.replace_all(r"\s+", " ").str.replace(r"^(\d+)\.0$", "$1")
         level = pl.col("level")
         commonest = level.mode().min().over(level.str.to_lowercase())
-        if codes := int(column.cells["is_code"].sum()) + column.declared.missing_cells:
-            self.audit.append((column.name, REASONS[Verdict.MISSING_CODE], codes))
+        self._count_codes(column)
         return text.to_frame("level").select(commonest).to_series().alias(column.name)
 
     def count_gaps(self, column: Column) -> None:
         """Record the cells of a yes-or-no outcome that were read as missing."""
-        codes = int(column.cells["is_code"].sum()) + column.declared.missing_cells
-        gaps = column.text.count() - int(column.is_known.sum())
-        if codes + gaps:
-            self.audit.append((column.name, REASONS[Verdict.MISSING_CODE], codes + gaps))
-        if gaps:
-            self._gaps.append(f"{column.name} ({self._small.number(gaps)})")
+        self._gaps[column.name] = column.text.count() - int(column.is_known.sum())
+        self._count_codes(column, self._gaps[column.name])
 
-    def suspected(self, name: str) -> list[float]:
-        return [value for owner, found in self._suspects if owner == name for value in found.values]
+    def outlying(self, name: str) -> list[float]:
+        return [value for owner, found in self._outliers if owner == name for value in found.values]
 
     def report(self) -> None:
-        self._findings.warnings += doubts.suspect_warnings(self._suspects, self._small)
+        self._findings.warnings += messages.outlier_warnings(self._outliers, self._small)
         self._findings.warnings += self._warnings
-        self._findings.notes += checks.censoring_notes(self._censored)
-        self._findings.notes += doubts.flag_notes(self._flagged)
-        if self._gaps:
-            self._findings.notes.append(
-                f"Words such as unknown or not done were read as missing: {listing(self._gaps)}."
-            )
+        self._findings.note_counts(messages.CENSORED_NOTE, self._censored)
+        self._findings.note_counts(messages.FLAGGED_NOTE, self._flagged)
+        self._findings.note_counts(messages.GAPS_NOTE, self._gaps)
+
+    def _count_codes(self, column: Column, gaps: int = 0) -> None:
+        if count := int(column.cells["is_code"].sum()) + column.declared.missing_cells + gaps:
+            self.audit.append((column.name, DropReason.MISSING_CODE, count))
 
     def _warn(self, name: str, text: str) -> None:
         self._warnings.append(text)
-        self.cautions.setdefault(name, []).append(text)
+        self.cautions[name].append(text)
 
     def _check(
         self, column: Column, values: np.ndarray, counts: np.ndarray, entry: Entry | None
     ) -> None:
         name = column.name
         if labelled := [found for found in column.declared.doubtful if found[0] in values]:
-            table = doubts.variable_table(name)
-            self._warn(name, doubts.doubtful_labels(name, labelled, self._small, table))
+            self._warn(name, messages.doubtful_labels(name, labelled, self._small))
             is_other = ~np.isin(values, [value for value, _, _ in labelled])
             values, counts = values[is_other], counts[is_other]
-        suspects = find_suspects(name, values, counts)
+        outliers = find_outliers(name, values, counts)
         if entry:
-            suspects = self._check_range(name, values, counts, entry, suspects)
-        for suspect in suspects:
-            self._suspects.append((name, suspect))
-            text = doubts.suspect_warning([(name, suspect)], self._small)
-            self.cautions.setdefault(name, []).append(text)
+            outliers = self._check_range(name, values, counts, entry, outliers)
+        for outlier in outliers:
+            self._outliers.append((name, outlier))
+            self.cautions[name].append(messages.outlier_warning([(name, outlier)], self._small))
 
     def _check_range(
         self,
@@ -118,26 +115,26 @@ class ValueReader:
         values: np.ndarray,
         counts: np.ndarray,
         entry: Entry,
-        suspects: list[Suspect],
-    ) -> list[Suspect]:
-        """Warn of values outside the dictionary's range, and return the suspects not covered."""
+        outliers: list[Outlier],
+    ) -> list[Outlier]:
+        """Warn of values outside the dictionary's range, and return the outliers not covered."""
         low, high = entry.range
         outside, total = int(counts[(values < low) | (values > high)].sum()), int(counts.sum())
-        table = doubts.variable_table(name)
-        covered = [s for s in suspects if not any(low <= value <= high for value in s.values)]
-        if outside - sum(suspect.count for suspect in covered) > total / 2:
+        table = messages.variable_table(name)
+        covered = [s for s in outliers if not any(low <= value <= high for value in s.values)]
+        if outside - sum(outlier.count for outlier in covered) > total / 2:
             share = self._small.percent(outside, total)
             text = checks.other_unit_warning(name, share, entry.range, entry.unit)
             self._warn(name, f"{text} They were kept; to confirm them, set range under {table}.")
-            return suspects
+            return outliers
         if outside:
-            among = listing(doubts.described(suspect, self._small) for suspect in covered)
-            if any(suspect.kind != "wild" for suspect in covered):
+            among = listing(messages.described(outlier, self._small) for outlier in covered)
+            if any(outlier.kind != "wild" for outlier in covered):
                 among += ", which may stand for missing or not measured"
             self._warn(
                 name,
                 f"{name} has {self._small.counted(outside, 'value')} outside the plausible range "
                 f"of {low:g} to {high:g} {entry.unit}{among and ', with '}{among}. They were "
-                f"kept; to drop them, set range = [{doubts.numbers(entry.range)}] under {table}.",
+                f"kept; to drop them, set range = [{messages.numbers(entry.range)}] under {table}.",
             )
-        return [suspect for suspect in suspects if suspect not in covered]
+        return [outlier for outlier in outliers if outlier not in covered]

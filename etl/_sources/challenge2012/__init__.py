@@ -1,7 +1,7 @@
 """The PhysioNet/CinC Challenge 2012: a file for the first 48 hours of each stay."""
 
-from etl._engine.extract import Extract
-from etl._engine.location import Location
+from etl._engine.extract import Inventory
+from etl._engine.location import Folder, Location
 from etl._engine.source import Evidence, TableSpec
 from etl._engine.staged_source import StagedSource
 from etl._model.variable import AGE, MALE, SURGICAL_ICU
@@ -14,21 +14,22 @@ _OFTEN_MEASURED = """heart_rate sbp dbp map temperature gcs urine_output fio2 ph
 
 class Challenge2012(StagedSource):
     def detect(self, location: Location) -> bool:
-        return bool(find_sets(location.path))
+        return isinstance(location, Folder) and bool(find_sets(location.path))
 
-    def inspect(self, extract: Extract, location: Location) -> None:
-        sets = find_sets(location.path)
+    def inspect(self, inventory: Inventory, location: Location) -> None:
+        folder = location.as_folder().path
+        sets = find_sets(folder)
         if not sets:
-            extract._fault(
-                f"{location.path} has no set-a, set-b or set-c. Run ehrssl download challenge2012."
+            inventory.add_fault(
+                f"{folder} has no set-a, set-b or set-c. Run ehrssl download challenge2012."
             )
             return
         table = RecordsTable(sets)
-        extract._add("records", table, {name: i for i, name in enumerate(table.columns)})
-        extract.found += sorted(sets)
+        inventory.add_table("records", table, {name: i for i, name in enumerate(table.columns)})
+        inventory.found += sorted(sets)
         for name in ("set-a", "set-b", "set-c"):
             if not sets.keys() & {name, "records"}:  # loose records belong to no set
-                extract._lacks(name)
+                inventory.add_absent(name)
 
     def table_of(self, code: str) -> str:
         return "records"

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from etl._engine.extract import Extract
-from etl._engine.location import Location, only_file
+from etl._engine.extract import Inventory
+from etl._engine.location import Folder, Location, only_file
 from etl._engine.source import Evidence, Job
 from etl._engine.staged_source import StagedSource
 from etl._io.open import open_table
@@ -24,19 +24,20 @@ _TABLES = {"stays", "events"}
 
 class Long(StagedSource):
     def detect(self, location: Location) -> bool:
-        return location.settings.long != LongSettings() or location.tables.keys() >= _TABLES
+        return location.settings.long != LongSettings() or _usual_tables(location) == _TABLES
 
     def resembles(self, location: Location) -> bool:
-        return bool(location.tables.keys() & _TABLES)
+        return bool(_usual_tables(location))
 
-    def inspect(self, extract: Extract, location: Location) -> None:
-        folder, tables, settings = location.path, location.tables, location.settings
+    def inspect(self, inventory: Inventory, location: Location) -> None:
+        place, settings = location.as_folder(), location.settings
+        folder, tables = place.path, place.tables
         for role, wanted in (("stays", settings.long.stays), ("events", settings.long.events)):
             named = folder / wanted.file
             stem, suffix = split_name(named)
             matches = [path for path in tables.get(stem, []) if suffix in ("", split_name(path)[1])]
             if not (named.is_file() or matches):
-                extract._fault(
+                inventory.add_fault(
                     f"{folder} has no table '{wanted.file}'.{suggestion(stem, tables)} Set file "
                     f"under [cohort.long.{role}] in the study file."
                 )
@@ -44,10 +45,10 @@ class Long(StagedSource):
             table = open_table(named if named.is_file() else only_file(matches), settings.reading)
             columns, faults = (map_stays if role == "stays" else map_events)(table, settings.long)
             for fault in faults:
-                extract._fault(fault)
-            extract._add(role, table, columns)
+                inventory.add_fault(fault)
+            inventory.add_table(role, table, columns)
             used = [f"{key} = {table.columns[i]}" for key, i in columns.items() if i is not None]
-            extract.found.append(f"{table.name}: {listing(used)}")
+            inventory.found.append(f"{table.name}: {listing(used)}")
 
     def build(self, job: Job) -> "Cohort":
         from etl._engine.run_sql import cohort_from_events, reading_progress
@@ -83,6 +84,10 @@ class Long(StagedSource):
             job.database.run("ALTER TABLE stays ALTER patient_id TYPE BIGINT")
 
 
+def _usual_tables(location: Location) -> set[str]:
+    return location.tables.keys() & _TABLES if isinstance(location, Folder) else set()
+
+
 SOURCE = Long(
     name="long",
     label="Long-format extract",
@@ -91,5 +96,5 @@ SOURCE = Long(
     "[cohort.long.stays] and [cohort.long.events] in a study file.",
     vocabulary="loinc",
     uses_optional=True,
-    units=("icu_stay", "admission", "visit"),
+    study_units=("icu_stay", "admission", "visit"),
 )

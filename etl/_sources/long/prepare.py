@@ -4,15 +4,14 @@ import re
 import unicodedata
 from dataclasses import replace
 
-from etl._engine.extract import Opened
 from etl._engine.source import Job, Source
-from etl._engine.units import with_unit
-from etl._engine.variables import code_key, required_outcome, select_variables
+from etl._engine.study_units import with_study_unit
+from etl._engine.variables import required_outcome, select_variables
 from etl._io.database import Database
 from etl._io.numbers import declare_missing_values, read_cells
 from etl._io.sql_files import sql
-from etl._io.table import OnRead, column_key
-from etl._model.dictionary import words
+from etl._io.table import OnRead, Opened, column_key
+from etl._model.dictionary import code_key, words
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.measured import Measured
@@ -39,8 +38,8 @@ _FLAGS = {
 def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, list[Measured]]:
     """Store the lookup tables that sql/staging/long needs, and choose the variables."""
     database, settings, findings = job.database, job.settings, job.findings
-    stays, events = job.extract._tables["stays"], job.extract._tables["events"]
-    source = with_unit(source, settings, source.units)
+    stays, events = job.inventory.tables["stays"], job.inventory.tables["events"]
+    source = with_study_unit(source, settings, source.study_units)
     source = _limited_to_columns(source, stays, findings)
     select_variables(source, job, ())  # Mistakes in the settings are named before any reading.
     if events.has("stay_id") and not stays.has("stay_id"):
@@ -50,8 +49,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
         )
     declare_missing_values(database, settings.reading)
     database.set(events_by_stay=events.has("stay_id"), has_death_time=stays.has("death_time"))
-    with database.reading(stays.table, stays.columns) as query:
-        database.view("typed_stays", query)
+    with database.reading("typed_stays", stays):
         database.store("raw_stays", sql("staging/long/filled_stays"))
     if skipped := database.run(sql("staging/long/headings"))[0][0]:
         findings.warnings.append(
@@ -61,8 +59,7 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
         _learn_flag_values(database, stays, key, settings)
     _learn_age_spelling(database, stays, settings)
 
-    with database.reading(events.table, events.columns, on_read) as query:
-        database.view("raw_events", query)
+    with database.reading("raw_events", events, on_read):
         value_type = database.run("SELECT column_type FROM (DESCRIBE SELECT value FROM raw_events)")
         database.store("spellings", sql("staging/long/spellings"))
     database.run(sql("staging/long/lookups"))
@@ -167,8 +164,9 @@ def _report_codes(job: Job, rows_by_code: dict[str, int], selected: list[Measure
         )
     if unused:
         patients = dict(database.run(sql("staging/long/patients_by_code")))
-        common = [code for code in unused if patients.get(code, 0) > findings.small.limit]
+        common = [code for code in unused if patients.get(code, 0) >= findings.small.fewest()]
+        named = f": {listing(common, 15)}" if common else ""
         findings.notes.append(
-            f"{counted(len(unused), 'code')} went unused{': ' * bool(common)}{listing(common, 15)}."
-            " To use one, list it in codes under [cohort.variables.<name>]."
+            f"{counted(len(unused), 'code')} went unused{named}. To use one, list it in codes "
+            "under [cohort.variables.<name>]."
         )

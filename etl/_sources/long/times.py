@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from etl._engine.extract import Opened
 from etl._io.database import Database
 from etl._io.numbers import choose_mark, read_cells
 from etl._io.sql_files import sql
+from etl._io.table import Opened
 from etl._model.errors import InputError
 from etl._model.findings import Findings
 from etl._model.settings import CohortSettings
@@ -24,6 +24,7 @@ def read_times(
     known = {order for order, _ in shown.values() if order is not None}
     unit = settings.long.time_unit
     zones: set[bool] = set()
+    firsts = []
     for role, file in files.items():
         day_first, example = shown[role]
         if day_first is None and example:
@@ -34,8 +35,7 @@ def read_times(
                 )
             day_first = next(iter(known))
         if example:
-            order = f"Dates were read with the {'day' if day_first else 'month'} first."
-            findings.notes += [] if order in findings.notes else [order]
+            firsts.append("day" if day_first else "month")
         database.view("times", f"SELECT * FROM {role}_time_texts")
         database.set(formats=_formats(bool(day_first)), seconds_per_unit=unit and _SECONDS[unit])
         database.set(time_mark=_decimal_mark(database, file, settings))
@@ -47,6 +47,7 @@ def read_times(
                     zoned for zoned in (True, False) if faults["zoned" if zoned else "unzoned"]
                 }
         database.store(f"{role}_times", "SELECT DISTINCT raw, time FROM parsed_times")
+    findings.notes += [f"Dates were read with the {part} first." for part in dict.fromkeys(firsts)]
     if len(zones) > 1:
         raise InputError(
             f"Some times in {' and '.join(file.table.name for file in files.values())} have a UTC "

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from etl._engine import doubts
-from etl._engine.extract import Opened
-from etl._engine.suspects import Suspect, find_suspects
+from etl._engine import outlier_messages
+from etl._engine.outliers import Outlier, find_outliers
 from etl._io.database import Database
 from etl._io.numbers import choose_mark, column_for, numbers_among, read_cells
 from etl._io.sql_files import sql
+from etl._io.table import Opened
 from etl._model.dictionary import load_dictionary
 from etl._model.findings import Findings
 from etl._model.measured import Measured
@@ -32,12 +32,11 @@ def store_values(
     if is_text:
         mark = choose_mark(cells, set(), events.table, events.header("value"), settings.reading)
     cells = cells.with_columns(value=column_for(mark))
-    with database.registered(cells.select("raw", "censored", "value")) as name:
-        database.store("event_values", f"SELECT * FROM {name}")
+    database.store_frame("event_values", cells.select("raw", "censored", "value"))
     database.run("DROP TABLE spellings")
     for key, position in events.columns.items():
         if position is not None:
-            doubts.report_declared(events.table, position, events.header(key), findings)
+            outlier_messages.report_declared(events.table, position, events.header(key), findings)
     _report(results.join(cells, on="raw"), selected, settings, findings)
 
 
@@ -45,7 +44,7 @@ def _report(
     results: pl.DataFrame, selected: list[Measured], settings: CohortSettings, findings: Findings
 ) -> None:
     small = findings.small
-    lost, flagged, suspects = [], [], []
+    lost, flagged, outliers = [], {}, []
     for variable in selected:
         name, listed = variable.name, [text.strip().lower() for text in variable.missing_values]
         own = results.filter(
@@ -60,30 +59,29 @@ def _report(
         numbers = own.filter(
             pl.col("value").is_finite(), ~pl.col("value").is_in(numbers_among(listed))
         )
-        if count := int(numbers.filter("has_flag")["row_count"].sum()):
-            flagged.append(f"{name} ({small.number(count)})")
+        flagged[name] = int(numbers.filter("has_flag")["row_count"].sum())
         if name not in settings.variables or not settings.variables[name].range:
-            suspects += [(name, suspect) for suspect in _suspects(variable, numbers)]
+            outliers += [(name, outlier) for outlier in _outliers(variable, numbers)]
     if lost:
         findings.warnings.append(
             f"Some results hold digits but are not numbers, and were dropped: {listing(lost)}. "
             "Export the number alone, with any unit in the unit column, or list the text in "
             "missing_values under [cohort.variables.<name>]."
         )
-    findings.warnings += doubts.suspect_warnings(suspects, small)
-    findings.notes += doubts.flag_notes(flagged)
+    findings.warnings += outlier_messages.outlier_warnings(outliers, small)
+    findings.note_counts(outlier_messages.FLAGGED_NOTE, flagged)
 
 
-def _suspects(variable: Measured, numbers: pl.DataFrame) -> list[Suspect]:
+def _outliers(variable: Measured, numbers: pl.DataFrame) -> list[Outlier]:
     """Return the doubtful values that no range will drop. They are not yet converted."""
     counts = numbers.group_by("value").agg(pl.col("row_count").sum()).sort("value")
-    found = find_suspects(variable.name, counts["value"].to_numpy(), counts["row_count"].to_numpy())
+    found = find_outliers(variable.name, counts["value"].to_numpy(), counts["row_count"].to_numpy())
     entry = variable.entry
     if variable.name not in load_dictionary().variables and not (entry.by_code or entry.by_unit):
         return found
     low, high = entry.range
     return [
-        suspect
-        for suspect in found
-        if suspect.kind != "wild" and any(low <= value <= high for value in suspect.values)
+        outlier
+        for outlier in found
+        if outlier.kind != "wild" and any(low <= value <= high for value in outlier.values)
     ]

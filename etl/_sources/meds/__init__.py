@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from etl._engine.extract import Extract
-from etl._engine.location import Location, table_files_below
+from etl._engine.extract import Inventory
+from etl._engine.location import Folder, Location, table_files_below
 from etl._engine.source import Job, TableSpec
 from etl._io.formats import ParquetTable
 from etl._io.open import PARQUET_SUFFIXES
 from etl._io.sql_files import sql
 from etl._io.table import OnRead
-from etl._model.dictionary import Entry, load_dictionary
+from etl._model.dictionary import Entry, outcome_entry
 from etl._model.errors import InputError
-from etl._sources._profiled import Profiled
+from etl._sources._two_pass import TwoPassSource
 from etl._sources.meds.codes import Code, CodeBook, dictionary_codes, leak_codes
 
 if TYPE_CHECKING:
@@ -32,36 +32,39 @@ _DATASET = "dataset.json"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Meds(Profiled):
+class Meds(TwoPassSource):
     leak_spellings: tuple[str, ...] = ()  # of the outcome's copies, once the codes are known
 
     def detect(self, location: Location) -> bool:
+        if not isinstance(location, Folder):
+            return False
         root = _root(location.path)
         if (root / "metadata" / _DATASET).is_file() or (root / "metadata/codes.parquet").is_file():
             return True
         if not (shards := _shards(root)):
             return False
-        first = ParquetTable(shards[0])
-        return any(first.find(name) is not None for name in ("code", "events", "numeric_value"))
+        return any(map(ParquetTable(shards[0]).has, ("code", "events", "numeric_value")))
 
-    def inspect(self, extract: Extract, location: Location) -> None:
-        root = _root(location.path)
+    def inspect(self, inventory: Inventory, location: Location) -> None:
+        root = _root(location.as_folder().path)
         if not (shards := _shards(root)):
-            extract._fault(f"This MEDS extract has no Parquet files in {root / 'data'}. Add them.")
+            inventory.add_fault(
+                f"This MEDS extract has no Parquet files in {root / 'data'}. Add them."
+            )
             return
         table = ParquetTable(*shards, name="data")
-        if table.find("events") is not None and table.find("code") is None:
+        if table.has("events") and not table.has("code"):
             raise InputError(
                 f"{root} is in MEDS 0.2 or earlier, which nests each patient's events in one row. "
                 "Only MEDS 0.3 and later, with a row per event, can be read: export it again with "
                 "a current version of its ETL."
             )
-        self.inspect_table(extract, table, _DATA)
+        self.inspect_table(inventory, table, _DATA)
         if (codes := root / "metadata/codes.parquet").is_file():
-            self.inspect_table(extract, ParquetTable(codes), _CODES)
+            self.inspect_table(inventory, ParquetTable(codes), _CODES)
         else:
-            extract.missing.append("metadata/codes.parquet (optional)")
-        extract.files += filter(Path.is_file, [root / "metadata" / _DATASET])
+            inventory.missing.append("metadata/codes.parquet (optional)")
+        inventory.files += filter(Path.is_file, [root / "metadata" / _DATASET])
 
     def codes_of(self, name: str, entry: Entry) -> Iterable[str]:
         return dictionary_codes(entry)
@@ -72,11 +75,11 @@ class Meds(Profiled):
     def table_of(self, code: str) -> str:
         return "data"
 
-    def present_units(self, job: Job, on_read: OnRead) -> list[str]:
+    def present_study_units(self, job: Job, on_read: OnRead) -> list[str]:
         _read_codes(job, on_read)
         marks = job.database.run("SELECT DISTINCT landmark, marks_visit FROM event_codes")
         units = [mark.removesuffix("_start") for mark, _ in marks if mark]
-        return [*units, *["visit"] * any(marks_visit for _, marks_visit in marks)]
+        return [*units, "visit"] if any(marks_visit for _, marks_visit in marks) else units
 
     def profile(self, job: Job, on_read: OnRead) -> Self:
         database, findings = job.database, job.findings
@@ -84,7 +87,7 @@ class Meds(Profiled):
             database.store(name, sql(f"staging/meds/{name}"))
         if self.unit == "visit":
             database.run(f"INSERT INTO spans BY NAME {sql('staging/meds/visit_days')}")
-        book, dataset = _code_book(job), _dataset_name(job.extract)
+        book, dataset = _code_book(job), _dataset_name(job.inventory)
         if book.uses_items and "mimic" not in dataset.lower():
             findings.warnings.append(
                 "Codes such as LAB//50912 were read as MIMIC's items, although dataset.json does "
@@ -98,7 +101,7 @@ class Meds(Profiled):
         ):
             if not has[key]:
                 findings.warnings.append(f"The extract has no {lacking} events, so {result}.")
-        outcome = load_dictionary().variables.get(job.settings.outcome.strip().lower())
+        outcome = outcome_entry(job.settings)
         # A static variable that a study names stays, to be reported as empty.
         named = {*job.settings.drop, *job.roles.surrogates}
         return replace(
@@ -110,9 +113,7 @@ class Meds(Profiled):
         )
 
     def count_codes(self, job: Job, on_read: OnRead) -> "pl.DataFrame":
-        from etl._engine.run_sql import load_small_tables
-
-        load_small_tables(self, job, on_read)
+        self.load_small_tables(job, on_read)
         _read_codes(job, on_read)
         return job.database.frame(sql("staging/meds/codes"))
 
@@ -131,8 +132,8 @@ def _shards(root: Path) -> list[Path]:
     return [path for path in files if path.suffix.lower() in PARQUET_SUFFIXES]
 
 
-def _dataset_name(extract: Extract) -> str:
-    path = next((path for path in extract.files if path.name == _DATASET), None)
+def _dataset_name(inventory: Inventory) -> str:
+    path = next((path for path in inventory.files if path.name == _DATASET), None)
     try:
         return str(json.loads(path.read_bytes()).get("dataset_name") or "") if path else ""
     except (ValueError, AttributeError):
@@ -141,16 +142,15 @@ def _dataset_name(extract: Extract) -> str:
 
 def _code_book(job: Job) -> CodeBook:
     codes = [Code(*row) for row in job.database.run(sql("staging/meds/described_codes"))]
-    return CodeBook(codes, job.settings, _dataset_name(job.extract))
+    return CodeBook(codes, job.settings, _dataset_name(job.inventory))
 
 
 def _read_codes(job: Job, on_read: OnRead) -> None:
     """Offer the events as ``raw_data``, and store what each of their codes stands for."""
     import polars as pl
 
-    database, opened = job.database, job.extract._tables["data"]
-    with database.reading(opened.table, opened.columns, on_read) as query:
-        database.view("raw_data", query)
+    database = job.database
+    with database.reading("raw_data", job.inventory.tables["data"], on_read):
         database.store("code_counts", sql("staging/meds/code_counts"))
     if not (rows := _code_book(job).rows()):
         raise InputError("The files in the folder data hold no events. Export them again.")

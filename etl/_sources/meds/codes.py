@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from etl._model.dictionary import Entry, load_dictionary
+from etl._model.dictionary import Entry, code_key, load_dictionary, outcome_entry, own_codes
 from etl._model.settings import CohortSettings
 from etl._sources._mimic import LAB_ITEMS, PLANNED_ADMISSIONS, SPECIMEN_TYPES, VOCABULARY
 
@@ -92,7 +92,7 @@ class CodeBook:
         self._codes, self._settings = codes, settings
         entries = load_dictionary().variables.values()
         self._known = {code for entry in entries for code in dictionary_codes(entry)}
-        self._own = _folded(code for v in settings.variables.values() for code in v.codes or ())
+        self._own = own_codes(settings)
         # CareVue's items are small numbers, which mean something else anywhere but in MIMIC-III.
         self._first_item = 0 if re.search(r"(?i)mimic.?(iii|3)", dataset) else LAB_ITEMS.start
         self.uses_items = "mimic" in dataset.lower() or self._items_are_mimics()
@@ -100,14 +100,14 @@ class CodeBook:
         for key, end in (("stay_codes", "start"), ("stay_end_codes", "end")):
             if (own := getattr(settings, key)) and settings.unit != "visit":
                 landmarks.pop(f"{settings.unit}_{end}")
-                landmarks[f"{settings.unit}_{end}"] = tuple(_folded(own))
+                landmarks[f"{settings.unit}_{end}"] = tuple(map(code_key, own))
         self._landmarks = {code: name for name, codes in landmarks.items() for code in codes}
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the table ``event_codes`` of sql/staging/meds."""
-        outcome = load_dictionary().variables.get(self._settings.outcome.strip().lower())
+        outcome = outcome_entry(self._settings)
         leaks = set(leak_codes(outcome)) if outcome else set()
-        visits = _folded(self._settings.stay_codes)
+        visits = set(map(code_key, self._settings.stay_codes))
         rows = []
         for code in self._codes:
             names = self._names(code)
@@ -171,7 +171,3 @@ def _is_emergency(kind: str) -> bool | None:
 
 def _first(names: Iterable[str], among: Collection[str]) -> str | None:
     return next((name for name in names if name in among), None)
-
-
-def _folded(codes: Iterable[str]) -> set[str]:
-    return {code.strip().lower() for code in codes}

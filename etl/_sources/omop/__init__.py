@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from etl._engine.location import Location
 from etl._engine.source import Job, TableSpec
 from etl._io.sql_files import sql
 from etl._io.table import OnRead, StreamedTable
-from etl._model.dictionary import load_dictionary
+from etl._model.dictionary import load_dictionary, own_codes
 from etl._model.errors import InputError
 from etl._model.measured import Measured
-from etl._sources._profiled import Profiled
+from etl._sources._two_pass import TwoPassSource
 from etl._sources.omop import concepts
 
 if TYPE_CHECKING:
@@ -23,16 +24,11 @@ _CONCEPT = "measurement_concept_id"
 _UNIT_CONCEPTS = {"icu_stay": "icu_concepts", "admission": "admission_concepts"}
 
 
-class Omop(Profiled):
+class Omop(TwoPassSource):
     def detect(self, location: Location) -> bool:
-        if location.has("visit_occurrence"):
-            return True
-        return any(
-            location.has(name) and location.open(name).find(column) is not None
-            for name, column in (
-                ("measurement", "measurement_concept_id"),
-                ("person", "gender_concept_id"),
-            )
+        columns = {"measurement": _CONCEPT, "person": "gender_concept_id"}
+        return location.has("visit_occurrence") or any(
+            location.has(name) and location.open(name).has(key) for name, key in columns.items()
         )
 
     def check_code(self, code: str) -> str | None:
@@ -46,7 +42,7 @@ class Omop(Profiled):
     def table_of(self, code: str) -> str:
         return "measurement"
 
-    def present_units(self, job: Job, on_read: OnRead) -> list[str]:
+    def present_study_units(self, job: Job, on_read: OnRead) -> list[str]:
         database, settings = job.database, job.settings
         if not all(map(_is_concept, settings.stay_codes)):
             raise InputError("stay_codes under [cohort] must be the concept ids of visits.")
@@ -57,8 +53,8 @@ class Omop(Profiled):
         database.set(
             **{name: [-1, *ids] for name, ids in lists.items()},
             has_own_concepts=bool(own),
-            has_deaths="death" in job.extract._tables
-            or job.extract._tables["person"].has("death_datetime"),
+            has_deaths="death" in job.inventory.tables
+            or job.inventory.tables["person"].has("death_datetime"),
         )
         for name in ("people", "visits", "icu_stays"):
             database.store(name, sql(f"staging/omop/{name}"))
@@ -69,11 +65,11 @@ class Omop(Profiled):
         database = job.database
         entries = load_dictionary().variables.values()
         wanted = [int(code) for entry in entries for code in entry.codes.get(self.name, ())]
-        wanted += [int(code) for code in _own_codes(job) if _is_concept(code)]
+        wanted += [int(code) for code in own_codes(job.settings) if _is_concept(code)]
         with _measurements(job, on_read, wanted + concepts.LISTS["specimen_concepts"]) as rows:
             query = f"SELECT * EXCLUDE (source_text) FROM ({rows})"
             # Text is parsed once, since that takes longer than all the passes over a typed copy.
-            is_text = isinstance(job.extract._tables["measurement"].table, StreamedTable)
+            is_text = isinstance(job.inventory.tables["measurement"].table, StreamedTable)
             database.view("measurement_rows", database.copied(query) if is_text else query)
             database.store("profile", sql("staging/omop/profile"))
         stay_ids = () if self.unit == "icu_stay" else ("visit_occurrence_id",)
@@ -112,7 +108,7 @@ class Omop(Profiled):
             job.database.store("icd_concepts", sql("staging/omop/icd_concepts"))
         if not any(diagnosis.concepts for diagnosis in diagnoses):
             return
-        if "concept_ancestor" not in job.extract._tables:
+        if "concept_ancestor" not in job.inventory.tables:
             job.findings.warnings.append(
                 "The extract has no concept_ancestor table, so a diagnosis has only the very "
                 "concepts that the study lists, and none of their narrower ones."
@@ -136,25 +132,22 @@ def _is_concept(code: str) -> bool:
     return code.isascii() and code.isdecimal() and len(code) < 19 and not code.startswith("0")
 
 
-def _own_codes(job: Job) -> list[str]:
-    return [c.strip().lower() for v in job.settings.variables.values() for c in v.codes or ()]
-
-
 @contextmanager
 def _measurements(job: Job, on_read: OnRead, wanted: list[int] | None) -> Iterator[str]:
     """Give the query for the typed measurements, which may lack concepts that are not wanted."""
     import polars as pl
 
-    database, opened = job.database, job.extract._tables["measurement"]
-    own = [c.removeprefix(_BY_SOURCE) for c in _own_codes(job) if c.startswith(_BY_SOURCE)]
+    database, opened = job.database, job.inventory.tables["measurement"]
+    own = [c.removeprefix(_BY_SOURCE) for c in own_codes(job.settings) if c.startswith(_BY_SOURCE)]
     database.set(source_codes=["", *own], has_source_codes=bool(own))
     units = pl.DataFrame({"concept": list(concepts.UNITS), "unit": list(concepts.UNITS.values())})
     database.store_frame("unit_concepts", units)
     wanted = None if own else wanted  # a source's code can have any concept
-    with database.reading(opened.table, opened.columns, on_read, _CONCEPT) as query:
+    with database.reading("all_measurements", opened, on_read, _CONCEPT):
+        query = "FROM all_measurements"
         if wanted:
             database.store_frame("wanted_concepts", pl.DataFrame({_CONCEPT: wanted}))
-            query = f"FROM ({query}) SEMI JOIN wanted_concepts USING ({_CONCEPT})"
+            query += f" SEMI JOIN wanted_concepts USING ({_CONCEPT})"
         database.view("raw_measurement", query)
         yield sql("staging/omop/measurement_rows")
 
@@ -162,7 +155,7 @@ def _measurements(job: Job, on_read: OnRead, wanted: list[int] | None) -> Iterat
 @contextmanager
 def _vocabulary(job: Job, role: str, is_needed: bool) -> Iterator[None]:
     """Offer a table of the vocabulary for one query; it is empty if absent or not needed."""
-    opened = job.extract._tables.get(role)
+    opened = job.inventory.tables.get(role)
     if opened is None or not is_needed:
         spec = next(spec for spec in SOURCE.tables if spec.role == role)
         job.database.view(f"raw_{role}", spec.no_rows)
@@ -170,15 +163,11 @@ def _vocabulary(job: Job, role: str, is_needed: bool) -> Iterator[None]:
         return
     if isinstance(opened.table, StreamedTable) and opened.table.delimiter == "\t":
         opened.table.quote = ""  # as the vocabulary is published: a name may hold a lone quote
-    with job.database.reading(opened.table, opened.columns) as query:
-        job.database.view(f"raw_{role}", query)
+    with job.database.reading(f"raw_{role}", opened):
         yield
 
 
-def _optional(name: str, columns: str, optional_columns: str = "") -> TableSpec:
-    return TableSpec(name, columns, optional_columns, required=False, is_missed=False)
-
-
+_optional = partial(TableSpec, required=False, is_missed=False)
 SOURCE = Omop(
     name="omop",
     label="OMOP CDM",
@@ -209,25 +198,24 @@ SOURCE = Omop(
             prepared=True,
         ),
         TableSpec("death", "person_id death_date", "death_datetime", required=False, loaded=True),
-        replace(
-            _optional(
-                "visit_detail",
-                "visit_detail_id person_id visit_detail_concept_id visit_detail_start_date "
-                "visit_detail_end_date",
-                "visit_detail_start_datetime visit_detail_end_datetime care_site_id "
-                "visit_occurrence_id visit_detail_type_concept_id",
-            ),
+        _optional(
+            "visit_detail",
+            "visit_detail_id person_id visit_detail_concept_id visit_detail_start_date "
+            "visit_detail_end_date",
+            "visit_detail_start_datetime visit_detail_end_datetime care_site_id "
+            "visit_occurrence_id visit_detail_type_concept_id",
             loaded=True,
         ),
-        replace(_optional("care_site", "care_site_id", "care_site_name"), loaded=True),
-        replace(_optional("cdm_source", "", "cdm_source_name source_description"), loaded=True),
-        replace(
-            _optional("concept", "concept_id", "concept_name vocabulary_id concept_code"),
+        _optional("care_site", "care_site_id", "care_site_name", loaded=True),
+        _optional("cdm_source", "", "cdm_source_name source_description", loaded=True),
+        _optional(
+            "concept",
+            "concept_id",
+            "concept_name vocabulary_id concept_code",
             other_names=("2b_concept",),  # as the MIMIC-IV demo has it
         ),
-        replace(
-            _optional("concept_ancestor", "ancestor_concept_id descendant_concept_id"),
-            for_diagnoses=True,
+        _optional(
+            "concept_ancestor", "ancestor_concept_id descendant_concept_id", for_diagnoses=True
         ),
         TableSpec(
             "condition_occurrence",

@@ -2,17 +2,19 @@
 
 import polars as pl
 
+from etl._engine.finish import Draft, finish_cohort
 from etl._engine.source import Job, Source
+from etl._engine.study_units import refuse_settings
 from etl._engine.wide import column_types
-from etl._engine.wide.assemble import completed
 from etl._engine.wide.cells import Column, whole_numbers_if_exact
 from etl._engine.wide.ids import Key
 from etl._engine.wide.names import Names
 from etl._engine.wide.rows import is_redcap_marker
 from etl._engine.wide.sheet import Sheet, read_sheet
-from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, Cohort, attrition_steps
+from etl._model.cohort import Cohort, attrition_steps
 from etl._model.errors import InputError
 from etl._model.findings import Findings
+from etl._model.roles import Role
 from etl._model.settings import CohortSettings
 from etl._model.wording import listing, quoted_setting
 
@@ -22,27 +24,14 @@ _OF_EVENTS = """unit look_back_days stay_codes stay_end_codes window min_age min
 
 def cohort_from_table(source: Source, job: Job, *, checks_rows: bool = True) -> Cohort:
     _check_settings(job.settings)
-    table = job.extract._tables["table"].table
-    names = Names(job, [table, *job.extract._joined])
+    table = job.inventory.tables["table"].table
+    names = Names(job, [table, *job.inventory.joined])
     sheet = read_sheet(job, table, names, lambda columns: _id_column(job, names, columns))
     keys = _keys(sheet)
     steps = list(attrition_steps(job.settings).values())[1:]
     attrition = [("All rows", sheet.height), *((step, None) for step in steps)]
-    draft = Cohort(
-        table=whole_numbers_if_exact(keys[0].ids).to_frame("patient_id"),
-        outcome=names.outcome,
-        attrition=pl.DataFrame(attrition, ATTRITION_SCHEMA, orient="row"),
-        audit=pl.DataFrame(schema=AUDIT_SCHEMA),
-        variables=[],
-        warnings=[],
-        notes=[],
-        source=source.name,
-        source_label=source.label,
-        credit=source.credit,
-        synthetic=False,
-        window=None,
-    )
-    cohort = completed(job, draft, names, keys, sheet)
+    draft = Draft(whole_numbers_if_exact(keys[0].ids).to_frame("patient_id"), attrition, [], [])
+    cohort = finish_cohort(source, job, draft, names, keys, sheet)
     if checks_rows and sheet.id is not None:
         _check_repeated_ids(cohort, sheet.id)
     elif checks_rows:
@@ -51,13 +40,8 @@ def cohort_from_table(source: Source, job: Job, *, checks_rows: bool = True) -> 
 
 
 def _check_settings(settings: CohortSettings) -> None:
-    defaults = CohortSettings()
-    for key in _OF_EVENTS.split():
-        if getattr(settings, key) != getattr(defaults, key):
-            raise InputError(
-                f"{key} under [cohort] cannot apply to one wide table, whose rows are the cohort "
-                "as it is. Remove it."
-            )
+    why = "to one wide table, whose rows are the cohort as it is. Remove it."
+    refuse_settings(settings, _OF_EVENTS.split(), why)
     for name, changes in settings.variables.items():
         if changes.codes or changes.convert or changes.units or changes.summaries:
             raise InputError(
@@ -68,19 +52,14 @@ def _check_settings(settings: CohortSettings) -> None:
 
 def _id_column(job: Job, names: Names, columns: list[Column]) -> Column | None:
     if named := job.settings.table.patient_id:
-        table = job.extract._tables["table"].table
+        table = job.inventory.tables["table"].table
         position = table.require(named, "Mend patient_id under [cohort.table].")
         return next(column for column in columns if column.position == position)
     # REDCap puts the record's id first, whatever it is called, and its own columns next.
     if len(columns) > 1 and is_redcap_marker(columns[1].name):
         return columns[0]
     others = (names.outcome, *names.keep, *names.categorical, *names.surrogates)
-    ranks = {
-        column: rank
-        for column in columns
-        if column.name not in others
-        and (rank := column_types.id_rank(column, column is columns[0])) is not None
-    }
+    ranks = {c: rank for c, rank in column_types.id_ranks(columns).items() if c.name not in others}
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -107,7 +86,7 @@ def _check_repeated_rows(cohort: Cohort, findings: Findings) -> None:
 
 
 def _check_repeated_ids(cohort: Cohort, ids: Column) -> None:
-    cluster = cohort.design_columns.get("cluster")
+    cluster = cohort.design_columns.get(Role.CLUSTER)
     rows = pl.DataFrame({"id": ids.ids, "row": ids.cells["row"]})
     # Without clusters, no two rows may share an id.
     rows = rows.with_columns(group=cohort.table.get_column(cluster) if cluster else "row")

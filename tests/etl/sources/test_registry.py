@@ -186,7 +186,7 @@ from etl._engine.staged_source import StagedSource
 
 class Ward(StagedSource):
     def detect(self, location):
-        return "beds" in location.tables
+        return location.has("beds")
 
     def table_of(self, code):
         return "tests"

@@ -5,10 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from etl._engine.suspects import Suspect
+from etl._engine.outliers import Outlier
 from etl._io.table import Table
 from etl._model.findings import Findings
 from etl._model.wording import SmallCounts, listing
+
+CENSORED_NOTE = "Results such as <0.1 were read as their limit"
+FLAGGED_NOTE = "Results with a flag, such as 2.9 L, were read without it"
+GAPS_NOTE = "Words such as unknown or not done were read as missing"
 
 
 def variable_table(name: str) -> str:
@@ -21,36 +25,36 @@ def numbers(values: Iterable[float]) -> str:
     return listing(f"{value:.15g}" for value in values)
 
 
-def suspect_warnings(suspects: list[tuple[str, Suspect]], small: SmallCounts) -> list[str]:
+def outlier_warnings(outliers: list[tuple[str, Outlier]], small: SmallCounts) -> list[str]:
     """Give a warning per variable, or one for all the variables that share a code."""
     groups = defaultdict(list)
-    for name, suspect in suspects:
-        key = name if suspect.kind == "wild" else suspect.values
-        groups[suspect.kind, key].append((name, suspect))
-    return [suspect_warning(group, small) for group in groups.values()]
+    for name, outlier in outliers:
+        key = name if outlier.kind == "wild" else outlier.values
+        groups[outlier.kind, key].append((name, outlier))
+    return [outlier_warning(group, small) for group in groups.values()]
 
 
-def suspect_warning(group: list[tuple[str, Suspect]], small: SmallCounts) -> str:
-    (name, suspect), *others = group
-    rows, table = small.counted(suspect.count, "row"), variable_table(name)
-    if suspect.kind == "wild":
+def outlier_warning(group: list[tuple[str, Outlier]], small: SmallCounts) -> str:
+    (name, outlier), *others = group
+    rows, table = small.counted(outlier.count, "row"), variable_table(name)
+    if outlier.kind == "wild":
         return (
-            f"{name} has {described(suspect, small)} in {rows}, far beyond all its other "
+            f"{name} has {described(outlier, small)} in {rows}, far beyond all its other "
             "values. Even one such value can hide a variable's association with the outcome. "
-            f"Nothing was dropped; for an error, set range = [{numbers(suspect.limits or ())}] "
+            f"Nothing was dropped; for an error, set range = [{numbers(outlier.limits or ())}] "
             f"under {table}."
         )
     if others:
         also = listing(f"{other} in {small.number(found.count)}" for other, found in others)
         rows, table = f"{rows} (also {also})", f"{table}, and likewise for the others"
-    values = numbers(suspect.values)
+    values = numbers(outlier.values)
     setting = f"set missing_values = [{values}] under {table}."
-    if suspect.kind == "zero":
+    if outlier.kind == "zero":
         return (
             f"{name} has the value 0 in {rows}, far below its other values: these zeros may stand "
             f"for not measured. They were kept; if so, {setting}"
         )
-    if len(suspect.values) > 1:
+    if len(outlier.values) > 1:
         return (
             f"{name} has the values {values} in {rows}. They may stand for missing, and were "
             f"kept; if they are codes, {setting}"
@@ -61,15 +65,15 @@ def suspect_warning(group: list[tuple[str, Suspect]], small: SmallCounts) -> str
     )
 
 
-def described(suspect: Suspect, small: SmallCounts) -> str:
+def described(outlier: Outlier, small: SmallCounts) -> str:
     """Quote the values, but round a wild one that few have.
 
     Unlike a code, it is one patient's own cell: a true extreme, or an id in the wrong column.
     """
-    values = suspect.values[:8]
-    is_common = len(values) == 1 and not small.hides(suspect.count)
-    if suspect.kind != "wild" or is_common or not small.limit:
-        return f"the value{'s' * (len(values) > 1)} {numbers(values)}"
+    values = outlier.values[:8]
+    rarest = outlier.count if len(values) == 1 else 1  # of several, any may occur only once
+    if outlier.kind != "wild" or not small.hides(rarest):
+        return f"the {'values' if len(values) > 1 else 'value'} {numbers(values)}"
     rounded = list(dict.fromkeys(float(f"{value:.1g}") for value in values))
     return f"{'values' if len(rounded) > 1 else 'a value'} of about {numbers(rounded)}"
 
@@ -88,19 +92,12 @@ def report_declared(table: Table, position: int, name: str, findings: Findings) 
         )
 
 
-def doubtful_labels(
-    name: str, labelled: list[tuple[float, str, int]], small: SmallCounts, table: str
-) -> str:
+def doubtful_labels(name: str, labelled: list[tuple[float, str, int]], small: SmallCounts) -> str:
     values = [value for value, _, _ in labelled]
     quoted = listing(f"{value:.15g} = {label}" for value, label, _ in labelled)
     rows = small.counted(sum(count for _, _, count in labelled), "row")
     return (
         f"{name} has labelled values apart from its others in {rows}: {quoted}. They were kept as "
         f"numbers; if they stand for missing, set missing_values = [{numbers(values)}] under "
-        f"{table}."
+        f"{variable_table(name)}."
     )
-
-
-def flag_notes(counts: list[str]) -> list[str]:
-    text = f"Results with a flag, such as 2.9 L, were read without it: {listing(counts)}."
-    return [text] if counts else []

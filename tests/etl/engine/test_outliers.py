@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from etl._engine.suspects import find_suspects
+from etl._engine.outliers import find_outliers
 
 RNG = np.random.default_rng(0)
 NORMAL = RNG.normal(45, 5, 200).round(1)
@@ -11,8 +11,8 @@ SKEWED = RNG.lognormal(4, 1.2, 200).round()
 HOURS = RNG.integers(5, 10, 200)
 
 
-def suspects(values, name="x"):
-    return find_suspects(name, *np.unique(np.array(values, float), return_counts=True))
+def outliers(values, name="x"):
+    return find_outliers(name, *np.unique(np.array(values, float), return_counts=True))
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def suspects(values, name="x"):
     ],
 )
 def test_odd_values_are_found(ordinary, odd, kind):
-    (found,) = suspects([*ordinary, *odd])
+    (found,) = outliers([*ordinary, *odd])
     assert (found.kind, set(found.values), found.count) == (kind, set(odd), len(odd))
     if kind == "wild":
         low, high = found.limits
@@ -68,4 +68,4 @@ ORDINARY = {
 def test_ordinary_values_are_seldom_doubted(name):
     rng = np.random.default_rng(1)
     samples = [ORDINARY[name](rng, n) for n in (60, 300, 2000) for _ in range(40)]
-    assert sum(bool(suspects(sample)) for sample in samples) <= 3
+    assert sum(bool(outliers(sample)) for sample in samples) <= 3

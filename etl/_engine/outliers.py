@@ -22,14 +22,14 @@ _WILD_LOG_SPREADS = 5  # a skewed test can pass that ratio, but then looks ordin
 
 
 @dataclass(frozen=True)
-class Suspect:
+class Outlier:
     kind: Literal["code", "zero", "wild"]
     values: tuple[float, ...]
     count: int
     limits: tuple[float, float] | None = None  # for wild values, a range that keeps all the others
 
 
-def find_suspects(name: str, values: Floats, counts: Counts) -> list[Suspect]:
+def find_outliers(name: str, values: Floats, counts: Counts) -> list[Outlier]:
     """Look at a variable's distinct values, in ascending order, and how often each occurs."""
     found = []
 
@@ -41,7 +41,7 @@ def find_suspects(name: str, values: Floats, counts: Counts) -> list[Suspect]:
         nonlocal values, counts
         if chosen.any():
             total = int(counts[chosen].sum())
-            found.append(Suspect(kind, tuple(values[chosen].tolist()), total, limits))
+            found.append(Outlier(kind, tuple(values[chosen].tolist()), total, limits))
             values, counts = values[~chosen], counts[~chosen]
 
     if not len(values):

@@ -5,26 +5,26 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from etl._engine.source import Evidence, Job, Source
-from etl._engine.units import with_unit
+from etl._engine.study_units import with_study_unit
 from etl._io.sql_files import sql
 from etl._io.table import OnRead
 from etl._model.dictionary import load_dictionary
 from etl._model.errors import InputError
 from etl._model.measured import Measured
-from etl._model.settings import Unit
-from etl._model.wording import UNITS, listing
+from etl._model.settings import StudyUnit
+from etl._model.wording import STUDY_UNITS, listing
 
 if TYPE_CHECKING:
     from etl._model.cohort import Cohort
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profiled(Source):
+class TwoPassSource(Source):
     evidence: Evidence = Evidence.TABLE_NAMES
-    units: tuple[Unit, ...] = ("icu_stay", "admission", "visit")
+    study_units: tuple[StudyUnit, ...] = ("icu_stay", "admission", "visit")
 
     @abstractmethod
-    def present_units(self, job: Job, on_read: OnRead) -> list[str]:
+    def present_study_units(self, job: Job, on_read: OnRead) -> list[str]:
         """Return the units of study that the extract has."""
 
     @abstractmethod
@@ -36,13 +36,13 @@ class Profiled(Source):
         """
 
     def build(self, job: Job) -> "Cohort":
-        from etl._engine.run_sql import cohort_from_events, load_small_tables, reading_progress
+        from etl._engine.run_sql import cohort_from_events, reading_progress
         from etl._engine.variables import required_outcome, select_variables
 
         select_variables(self, job, ())  # Mistakes in the settings are named before any reading.
         with reading_progress(self, job, passes=2) as on_read:
-            load_small_tables(self, job, on_read)
-            source = with_unit(self, job.settings, self.present_units(job, on_read))
+            self.load_small_tables(job, on_read)
+            source = with_study_unit(self, job.settings, self.present_study_units(job, on_read))
             source = source.profile(job, on_read)
             seen = {code for (code,) in job.database.run("SELECT code FROM profile")}
             selected = select_variables(source, job, seen)
@@ -60,7 +60,7 @@ class Profiled(Source):
         people, studied = database.run(
             "SELECT (SELECT count(*) FROM people), count(DISTINCT patient_id) FROM stays"
         )[0]
-        text = f"The unit of study is the {UNITS[self.unit].name}."
+        text = f"The unit of study is the {STUDY_UNITS[self.unit].name}."
         if people > studied:
             text += f" Patients in the extract who have none: {small.number(people - studied)}."
         is_narrow = studied < people / 2 and self.unit != "visit" and not job.settings.unit
@@ -74,11 +74,10 @@ class Profiled(Source):
             for name, entry in load_dictionary().variables.items()
             if name not in taken and not unused.isdisjoint(self.codes_of(name, entry))
         ]
+        hint = f" These are used if listed in add: {listing(optional)}." if optional else ""
         findings.notes.append(
             "Only the codes of the dictionary and of the study were used; ehrssl init lists the "
-            "extract's others."
-            + f" These are used if listed in add: {listing(optional)}."
-            * bool(optional)
+            f"extract's others.{hint}"
         )
 
     def prepare_events(self, job: Job, selected: list[Measured]) -> None:
