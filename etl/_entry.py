@@ -1,6 +1,7 @@
 """The ETL's entry points."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -91,12 +92,8 @@ def build_cohort(
     source, inventory = _inspect(path, settings)
     roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome)
     inventory.as_extract(require_outcome=require_outcome).check()
-    return _with_database(
-        lambda db: source.build(Job(inventory, settings, db, Findings(small), roles, progress)),
-        scratch,
-        memory_limit,
-        threads,
-    )
+    job = partial(Job, inventory, settings, roles, progress)
+    return _run(source.build, job, small, scratch, memory_limit, threads)
 
 
 def describe_columns(
@@ -148,9 +145,7 @@ def describe_columns(
     roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome=False)
     if inventory.joined:
         inventory.as_extract(require_outcome=False).check()
-    return _with_database(
-        lambda db: source.describe_columns(Job(inventory, settings, db, Findings(small), roles))
-    )
+    return _run(source.describe_columns, partial(Job, inventory, settings, roles, False), small)
 
 
 def unmapped_codes(
@@ -191,15 +186,14 @@ def unmapped_codes(
     settings, roles = settings or CohortSettings(), Roles(require_outcome=False)
     source, inventory = _inspect(path, settings)
     inventory.as_extract(require_outcome=False).check()
-    return _with_database(
-        lambda db: list_unmapped(
-            source, Job(inventory, settings, db, Findings(SmallCounts(0)), roles, progress)
-        )
-    )
+    job = partial(Job, inventory, settings, roles, progress)
+    return _run(partial(list_unmapped, source), job, SmallCounts(0))
 
 
-def _with_database(
-    read: Callable[["Database"], _Result],
+def _run(
+    task: Callable[[Job], _Result],
+    new_job: Callable[["Database", Findings], Job],
+    small: SmallCounts,
     scratch: Path | None = None,
     memory_limit: str | None = None,
     threads: int | None = None,
@@ -208,10 +202,10 @@ def _with_database(
 
     try:
         with connect(scratch, memory_limit, threads, careful=False) as database:
-            return read(database)
+            return task(new_job(database, Findings(small)))
     except NeedsCarefulReading:
         with connect(scratch, memory_limit, threads, careful=True) as database:
-            return read(database)
+            return task(new_job(database, Findings(small)))
 
 
 def inspect_extract(path: str | Path, settings: CohortSettings | None = None) -> Extract:

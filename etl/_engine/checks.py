@@ -129,10 +129,10 @@ def no_valid_outcome(source: Source, outcome: Measured, audit: AuditRows) -> Inp
     advice = f' To look beyond the {unit}, set unit = "{wider[-1]}".' if wider else ""
     return InputError(
         f"The outcome {outcome.name} has no values in the cohort. Its rows were dropped as: "
-        f"{listing(dropped)}. Values "
-        f"outside the range of {low:g} to {high:g} {outcome.entry.unit} are probably in another "
-        f"unit: set convert or range under [cohort.variables.{outcome.name}]. Otherwise check the "
-        f"window, and that ids and times agree between the tables.{advice}"
+        f"{listing(dropped)}. Values outside the range of {low:g} to {high:g} "
+        f"{outcome.entry.unit} are probably in another unit: set convert or range under "
+        f"[cohort.variables.{outcome.name}]. Otherwise check the window, and that ids and times "
+        f"agree between the tables.{advice}"
     )
 
 

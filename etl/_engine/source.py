@@ -73,10 +73,10 @@ class Job:
 
     inventory: Inventory
     settings: CohortSettings
+    roles: Roles
+    progress: bool
     database: "Database"
     findings: Findings
-    roles: Roles
-    progress: bool = False
 
     @property
     def needs_measured_outcome(self) -> bool:
@@ -209,7 +209,7 @@ class Source(ABC):
         columns, absent = {}, defaultdict(list)
         for spelt in required + spec.optional_columns.split():
             names = spelt.split("|")
-            found = next((name for name in names if table.has(name)), None)
+            found = next(filter(table.has, names), None)
             columns[names[0]] = None if found is None else table.find(found)
             if spelt in required and (part := table.part_without(found) if found else table.name):
                 absent[part].append(" or ".join(names))

@@ -23,9 +23,7 @@ class DuckTable(Table):
         self._relation = ".".join(map(_identifier, ("extract", schema, table)))
 
     @contextmanager
-    def scan(
-        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
-    ) -> Iterator[str]:
+    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
         database.run(_attach(self.paths[0]))
         yield numbered(database, self._relation)
         on_read(self.size)

@@ -179,9 +179,7 @@ class ParquetTable(Table):
         return next((f"{path.parent.name}/{path.name}" for path in lacking), None)
 
     @contextmanager
-    def scan(
-        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
-    ) -> Iterator[str]:
+    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
         paths = [str(path.resolve()) for path in self.paths]
         patterns = ", ".join(quoted(re.sub(r"([*?\[])", r"[\1]", path)) for path in paths)
         relation = (
@@ -210,9 +208,7 @@ class LoadedTable(Table):
         self.declared = declared or {}
 
     @contextmanager
-    def scan(
-        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
-    ) -> Iterator[str]:
+    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
         yield database.registered(self._frame)
         on_read(self.size)
 

@@ -91,7 +91,7 @@ class Table(ABC):
 
     @abstractmethod
     def scan(
-        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
+        self, database: Scanner, on_read: OnRead, items: WantedItems | None
     ) -> AbstractContextManager[str]:
         """Give a relation that can be read once. It may lack rows that ``items`` rules out."""
 
@@ -158,9 +158,7 @@ class StreamedTable(Table):
         """Yield the rows below the header as UTF-8."""
 
     @contextmanager
-    def scan(
-        self, database: Scanner, on_read: OnRead = int, items: WantedItems | None = None
-    ) -> Iterator[str]:
+    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
         # Nothing is sniffed: a guessed type rounds values, and a guessed escape loses rows.
         types = dict.fromkeys(range(len(self.columns)), "VARCHAR")
         chunks, delimiter = self.body(on_read), self.delimiter or ","

@@ -142,7 +142,7 @@ class WideTable:
     ) -> None:
         self._table, self._reading = table, reading
         declare_missing_values(database, reading)
-        with table.scan(database) as relation:
+        with table.scan(database, on_read=int, items=None) as relation:
             stored = database.frame(f"SELECT * FROM {relation}").get_columns()
         declared = [table.declared.get(position, Declared()) for position in range(len(stored))]
         for position in range(len(stored)):

@@ -160,6 +160,21 @@ def test_every_storage_gives_the_same_cohort(omop, build, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (None, "holds wards, which is not"),
+        ("table", "is a database. Give the table's file"),
+        *((name, "give a folder of files") for name in ("challenge2012", "long", "meds")),
+    ],
+)
+def test_a_database_that_cannot_serve_is_refused(tmp_path, source, message):
+    with duckdb.connect(tmp_path / "site.duckdb") as database:
+        database.execute("CREATE TABLE wards (name VARCHAR)")
+    with pytest.raises(etl.InputError, match=message):
+        etl.inspect_extract(tmp_path / "site.duckdb", etl.CohortSettings(source=source))
+
+
+@pytest.mark.parametrize(
     ("more", "message"),
     [
         ({"PERSON": None}, "no person table"),
