@@ -295,7 +295,7 @@ def copy_notebooks(
 
 
 def _open_workspace(context: typer.Context) -> tuple[str, "StudyWorkspace"]:
-    """The study's name and workspace, from whichever of these options the command has."""
+    """The study's name and workspace, from the parameters of the command that is running."""
     from ehrssl._config.study import VARIABLE_ROLES, load_study
     from ehrssl._workspace.base import work_folder
     from ehrssl._workspace.study import StudyWorkspace

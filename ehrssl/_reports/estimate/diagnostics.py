@@ -45,15 +45,12 @@ def unlabeled_benefit(result: EstimateResult, show: Exhibitor) -> Exhibit:
     units = "σ, Φ and the interval length are in the outcome's unit"
     texts: list[str | None] = [_benefit(result, table["relative_interval_length"].iloc[-1])]
     if not family.is_least_squares:
-        shown, units = (
-            shown.drop(columns=["σ", "Φ", "w"]),
-            f"Lengths are in {family.scale.log_unit}",
-        )
+        shown = shown.drop(columns=["σ", "Φ", "w"])
+        units = f"Lengths are in {family.scale.log_unit}"
     elif result.n_unlabeled:
-        if np.isfinite(table["phi"].iloc[-1]):
-            texts.append(
-                why([*fits.values()][-1].diagnostics, result.n_labeled, result.n_unlabeled)
-            )
+        last = [*fits.values()][-1].diagnostics
+        if np.isfinite(last.get("phi", np.nan)):
+            texts.append(why(last, result.n_labeled, result.n_unlabeled))
         if "auto_ssl" in fits:
             texts.append(_what_auto_chose(fits["auto_ssl"]))
     caption = (

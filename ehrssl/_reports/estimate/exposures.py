@@ -60,11 +60,9 @@ def exposures_in_brief(result: EstimateResult) -> list[str]:
         return []
     among = "all patients" if result.lead == "all" else "the patients with a known outcome"
     scale, sentences = result.family.scale, []
-    verb = (
-        f"the {scale.name} of {result.outcome} is"
-        if scale.is_ratio
-        else f"{result.outcome} differs by"
-    )
+    verb = f"{result.outcome} differs by"
+    if scale.is_ratio:
+        verb = f"the {scale.name} of {result.outcome} is"
     for term in result.exposure_terms[:_MOST_IN_BRIEF]:
         row = next(iter(result.fits_of(term).values()))
         if np.isnan(row["std_error"]):
@@ -85,8 +83,8 @@ def mean_in_brief(result: EstimateResult) -> str:
     text = f"The {result.family.outcome.average} of {result.outcome} is {value} among {among}"
     if not result.n_unlabeled:
         return f"{text}."
-    second = result.mean_text(rows["labeled", "supervised"])
     if result.lead == "all":
+        second = result.mean_text(rows["labeled", "supervised"])
         return f"{text}, and {second} among those with a known outcome."
     second = result.mean_text(rows["all", "semi_supervised"])
     return f"{text}; among all patients, less surely, {second}."

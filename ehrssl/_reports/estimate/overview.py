@@ -53,10 +53,8 @@ def worth(result: EstimateResult, show: Exhibitor) -> Exhibit:
     text = show.note(None if result.overlap_fails else populations_in_brief(result))
     if not result.n_unlabeled:
         return text
-    average, kind = (
-        result.family.outcome.average.capitalize(),
-        result.family.scale.name.capitalize(),
-    )
+    average = result.family.outcome.average.capitalize()
+    kind = result.family.scale.name.capitalize()
     targets: list[tuple[str, pd.DataFrame, Callable[[Row], str]]] = [
         (f"{average} of {result.outcome}", result.mean, result.mean_text)
     ]

@@ -71,10 +71,8 @@ def _naive_table(result: EstimateResult, show: Exhibitor, found: Surrogates) -> 
         # The prevalence is the row without a term.
         own = {row["term"]: row for row in rows[rows["surrogate"] == name].to_dict("records")}
         if prevalence := own.get(""):
-            positive = prevalence["positive"]
-            lines.append(
-                line(f"{label} = {positive}" if positive else f"{label} ≥ 0.5", prevalence, own)
-            )
+            rule = f"= {prevalence['positive']}" if prevalence["positive"] else "≥ 0.5"
+            lines.append(line(f"{label} {rule}", prevalence, own))
     caption = (
         "What taking a surrogate for the truth would have given, for all patients who have "
         "it. Those intervals are short because they ignore its errors. Only the first row "

@@ -84,10 +84,9 @@ def side_by_side(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit:
 def stability(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit:
     if result.sparse.stability is None:
         return show.note("The study sets stability_draws = 0, which skips this.")
-    terms = result.sparse.tables["lasso"][["term", "label"]].assign(
-        stability=result.sparse.stability
-    )
-    kept = result.sparse.tables["lasso"]["estimate"] != 0
+    lasso = result.sparse.tables["lasso"]
+    terms = lasso[["term", "label"]].assign(stability=result.sparse.stability)
+    kept = lasso["estimate"] != 0
     drawn = terms.assign(is_linear=terms.index < len(result.contrasts))
     drawn = drawn[kept if kept.any() else terms["stability"] > 0]
     terms = terms[terms["stability"] > 0].sort_values("stability", ascending=False, kind="stable")

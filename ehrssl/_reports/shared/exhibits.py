@@ -39,7 +39,9 @@ class Exhibit:
     _sheets: tuple[Sheet, ...] = ()
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        return {}, {SHEETS: self._sheets} if self._sheets else {}
+        """Only metadata: Jupyter goes on to ask for the HTML."""
+        metadata = {SHEETS: self._sheets} if self._sheets else {}
+        return {}, metadata
 
     def _repr_html_(self) -> str:
         # The classes stop Jupyter from reading a name with a dollar sign as mathematics.
