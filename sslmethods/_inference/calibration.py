@@ -8,6 +8,7 @@ from scipy import stats
 
 from sslmethods._core.labels import check_labels, check_outcome, effective_size
 from sslmethods._core.typing import Floats, Indices
+from sslmethods._inference.variance import check_level
 from sslmethods._nuisance.sampling import with_sampling
 
 _MOST_GROUPS, _MOST_ROC_POINTS, _SMALLEST_GROUP = 10, 50, 10
@@ -68,10 +69,9 @@ def assess_predictions(
     own = values[labels.labeled]
     if len(own) < 2 or np.isnan(own).any():
         raise ValueError("At least two rows need a label, and every such row a prediction.")
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
+    check_level(level)
     order = np.argsort(own, kind="stable")
-    assess = _assess_risks if family == "binomial" else _assess_means
+    assess = _assess_means if labels.family.events(labels.y) is None else _assess_risks
     outcomes, weights = labels.y[labels.labeled], labels.label_weights
     return assess(own[order], outcomes[order], weights[order], level, min_count)
 
