@@ -24,7 +24,7 @@ _DIAGNOSTICS = (
 class OutcomeModel(NamedTuple):
     """What the fits need of a `Family`. The first three are names in sslmethods."""
 
-    family: Any
+    family: str
     regression: str
     lasso: str
     inverse_link: str | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ def plan_labels(
     propensity: Any = None,
     groups: Any = None,
     eligible: Any = None,
-    family: Literal["gaussian", "binomial"] = "gaussian",
+    family: str = "gaussian",
     level: float = 0.95,
     random_state: Seed = None,
 ) -> LabelPlan:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ def associate_variables(
     propensity: Any = None,
     groups: Any = None,
     strata: Any = None,
-    family: Literal["gaussian", "binomial"] = "gaussian",
+    family: str = "gaussian",
     level: float = 0.95,
 ) -> Associations:
     """Regress y on each variable in turn, the other variables, and which values are missing.

@@ -9,17 +9,10 @@ import pandas as pd
 from ehrssl._reports.estimate import plots
 from ehrssl._reports.estimate.exposures import exposures_in_brief, mean_in_brief
 from ehrssl._reports.estimate.populations import populations_in_brief
-from ehrssl._reports.estimate.result import (
-    FITS,
-    INTERVAL,
-    EstimateResult,
-    Row,
-)
+from ehrssl._reports.estimate.result import FITS, INTERVAL, EstimateResult, Row
 from ehrssl._reports.estimate.variables import variable_plot, variables_in_brief
 from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.shared.numbers import (
-    MISSING,
-)
+from ehrssl._reports.shared.numbers import MISSING
 
 _MOST_EXPOSURES, _LEADING_VARIABLES = 12, 12
 # A smaller gain, as a share of the labels, is within the noise of two standard errors.
