@@ -12,9 +12,9 @@ from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats
 from sslmethods._inference.balance import admissible_shares
 from sslmethods._inference.one_step import Debiased, debias, debias_as_in_format_1
-from sslmethods._inference.variance import H_SHARES, Estimates, holm, shortest
+from sslmethods._inference.variance import H_SHARES, Estimates, holm
 
-_CLEAR_GAIN = 0.9
+_CLEAR_GAIN = 0.95
 
 
 class IntervalsMixin:
@@ -93,8 +93,9 @@ class _Inference:
             alone = debias(
                 sample.labeled_only(), None, self._supervised, H_SHARES[:1], self._sampling
             )
-            if np.mean(found.lengths < _CLEAR_GAIN * alone.lengths) < 0.5:
-                found = shortest([found, alone])[0]
+            # For all terms at once: the shorter of two such intervals covers less than either.
+            if np.mean(found.lengths < _CLEAR_GAIN * alone.lengths) <= 0.5:
+                found = alone
         return Debiased(*found.more_cautious())
 
 

@@ -181,7 +181,7 @@ def hotelling_df(whitened: Floats, leverage: Floats, rows: Labels) -> float:
     q, sizes = whitened.shape[1], (whitened**2).sum(axis=1)
     df = q * (q + 1) / (2 * sizes**2 @ (1 / np.maximum(1 - leverage, 1e-3)))
     if rows.clusters:
-        df = min(df, q**2 / (rows.clusters.sum(sizes) ** 2).sum(), rows.n_clusters - 1)
+        df = min(df, q / (rows.clusters.sum(whitened**2) ** 2).sum(), rows.n_clusters - 1)
     return float(df)
 
 
