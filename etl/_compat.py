@@ -20,7 +20,7 @@ _MOVED = {
         "ReadingSettings StaysSettings TableSettings VariableSettings"
     },
     "_synthetic": {"_synthetic.writer": "write_synthetic_extract"},
-    "_tables": {"_io.formats": "LoadedTable ParquetTable TextTable"},
+    "_tables": {"_io.formats": "ParquetTable TextTable", "_io.table": "LoadedTable"},
     "_text": {"_io.text": "Utf8Stream"},
 }
 # These are packages now, and set their own __getattr__.

@@ -245,9 +245,7 @@ def _inspect(place: str | Path, settings: CohortSettings) -> tuple[Source, Inven
     subfolders = {name for source in sources for name in source.subfolders}
     try:
         location = locate(place, subfolders, settings)
-        source = (
-            _named(settings.source, location) if settings.source else _detected(sources, location)
-        )
+        source = _named(location) if settings.source else _detected(sources, location)
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     if not source.is_one_file:
@@ -261,9 +259,9 @@ def _inspect(place: str | Path, settings: CohortSettings) -> tuple[Source, Inven
     return source, inventory
 
 
-def _named(name: str, location: Location) -> Source:
-    source: Source = load_source(name)
-    path, is_one_file = location.address, isinstance(location, OneFile)
+def _named(location: Location) -> Source:
+    name, path = str(location.settings.source), location.address
+    source, is_one_file = load_source(name), isinstance(location, OneFile)
     if source.is_one_file and not is_one_file:
         kind = "folder" if isinstance(location, Folder) else "database"
         raise InputError(f'source is "{name}", but {path} is a {kind}. Give the table\'s file.')
@@ -274,12 +272,10 @@ def _named(name: str, location: Location) -> Source:
 
 def _detected(sources: list[Source], location: Location) -> Source:
     candidates = [s for s in sources if s.is_one_file == isinstance(location, OneFile)]
-    for source in candidates:
-        if source.detect(location):
-            return source
-    for source in candidates:
-        if source.resembles(location):
-            return source
+    detected = (source for source in candidates if source.detect(location))
+    resembling = (source for source in candidates if source.resembles(location))
+    if found := next(detected, None) or next(resembling, None):
+        return found
     names = listing(location.contents(), 8)
     *labels, last = (source.label for source in sources if not source.advice)
     advice = " ".join(source.advice for source in sources if source.advice)

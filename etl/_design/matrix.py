@@ -15,6 +15,8 @@ from etl._model.settings import DesignSettings
 from etl._model.storage import read_metadata, replacing, write_metadata
 from etl._model.wording import SmallCounts, counted
 
+Floats = NDArray[np.float64]
+
 MAX_TERMS = 50_000
 MAX_CELLS = 5_000_000_000
 # A product of standardised columns with no more spread differs by rounding only.
@@ -56,16 +58,16 @@ class Design:
     True
     """
 
-    base: NDArray[np.float64]
-    y: NDArray[np.float64]
+    base: Floats
+    y: Floats
     factors: NDArray[np.int64]
-    center: NDArray[np.float64]
-    scale: NDArray[np.float64]
+    center: Floats
+    scale: Floats
     terms: list[Term]
     warnings: list[str]
     notes: list[str]
 
-    def matrix(self, rows: ArrayLike | None = None) -> NDArray[np.float64]:
+    def matrix(self, rows: ArrayLike | None = None) -> Floats:
         """Expand the given rows, or all of them, into a dense array of shape (rows, terms)."""
         base = self.base if rows is None else self.base[np.asarray(rows)]
         with_ones = np.column_stack([base, np.ones(len(base))])  # index -1 picks the ones
@@ -81,11 +83,8 @@ class Design:
         (directory / "design.json").unlink(missing_ok=True)
         with replacing(directory / "design.npz") as partial, partial.open("wb") as file:
             np.savez(file, **{name: getattr(self, name) for name in _ARRAYS})
-        terms = [asdict(term) for term in self.terms]
-        write_metadata(
-            directory / "design.json",
-            {"terms": terms, "warnings": self.warnings, "notes": self.notes},
-        )
+        metadata = {"terms": [*map(asdict, self.terms)], "warnings": self.warnings}
+        write_metadata(directory / "design.json", {**metadata, "notes": self.notes})
 
     @classmethod
     def load(cls, directory: str | Path) -> "Design":
@@ -94,10 +93,8 @@ class Design:
         version, saved = read_metadata(directory / "design.json")
         with (directory / "design.npz").open("rb") as file, np.load(file) as stored:
             arrays = {name: stored[name] for name in _ARRAYS}
-        terms = [
-            Term(**term | {"variables": tuple(term.get("variables", ()))})
-            for term in saved.pop("terms")
-        ]
+        fields = saved.pop("terms")
+        terms = [Term(**own | {"variables": tuple(own.get("variables", ()))}) for own in fields]
         if version == 1:
             terms = _with_variables(terms, arrays["factors"])
         return cls(**arrays, terms=terms, **saved)
@@ -195,9 +192,7 @@ def build_design(
     )
 
 
-def _product_moments(
-    scores: NDArray[np.float64],
-) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+def _product_moments(scores: Floats) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Return each square and pair with its mean and standard deviation, forming none of them."""
     rows, columns = scores.shape
     squares = np.tile(np.arange(columns), (2, 1))
@@ -210,9 +205,8 @@ def _product_moments(
 
 def _product_term(first: Term, second: Term) -> Term:
     if first is second:
-        return Term(
-            f"{first.name}^2", f"{first.label} squared", "", "square", None, first.variables
-        )
+        name, label = f"{first.name}^2", f"{first.label} squared"
+        return Term(name, label, "", "square", None, first.variables)
     name, label = f"{first.name}:{second.name}", f"{first.label} × {second.label}"
     return Term(name, label, "", "product", None, first.variables + second.variables)
 

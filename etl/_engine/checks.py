@@ -7,8 +7,7 @@ import polars as pl
 from etl._engine.drop_reasons import BY_CODE, DropReason
 from etl._engine.extract import Inventory
 from etl._engine.outlier_messages import CENSORED_NOTE
-from etl._engine.source import Source
-from etl._io.database import Database
+from etl._engine.source import Job, Source
 from etl._io.sql_files import sql
 from etl._model.errors import InputError
 from etl._model.findings import Findings
@@ -32,8 +31,8 @@ def check_tables(inventory: Inventory, findings: Findings) -> None:
         )
 
 
-def check_stays(database: Database, source: Source, skipped: set[str], findings: Findings) -> None:
-    odd = database.record(sql("cohort/oddities"))
+def check_stays(source: Source, job: Job, skipped: set[str]) -> None:
+    odd, findings = job.database.record(sql("cohort/oddities")), job.findings
     if odd["without_patient"]:
         raise InputError(
             f"The table of stays has {counted(odd['without_patient'], 'row')} without a patient "
@@ -137,17 +136,11 @@ def no_valid_outcome(source: Source, outcome: Measured, audit: AuditRows) -> Inp
 
 
 def check_coverage(
-    source: Source,
-    table: pl.DataFrame,
-    systems: pl.Series,
-    selected: list[Measured],
-    findings: Findings,
+    source: Source, job: Job, table: pl.DataFrame, systems: pl.Series, selected: list[Measured]
 ) -> None:
     """Name variables that no patient has, or that only one charting system has."""
-    has = {
-        variable.name: table.get_column(variable.column(variable.summaries[0]).name).is_not_null()
-        for variable in selected
-    }
+    findings = job.findings
+    has = {v.name: table[v.column(v.summaries[0]).name].is_not_null() for v in selected}
     if empty := [name for name, measured in has.items() if not measured.any()]:
         findings.warnings.append(f"No patient in the cohort has a value of: {listing(empty)}.")
     coverage = {
@@ -160,8 +153,7 @@ def check_coverage(
             f"Patients charted in {label} have on average {sum(shares.values()):.0f} of the "
             f"{len(shares)} measured variables."
         )
-        lost = [n for n in has if not shares[n] and max(c[n] for c in coverage.values()) > 0.5]
-        if lost:
+        if lost := [n for n in has if not shares[n] and max(c[n] for c in coverage.values()) > 0.5]:
             findings.warnings.append(
                 f"No patient charted in {label} has {listing(lost)}, though most others do. "
                 "Its codes for that system may be missing."

@@ -59,10 +59,10 @@ def diagnosis_columns(
                 f"[cohort.diagnoses.{name}]."
             )
         label = diagnosis.label or name
-        variable = Variable(name, label, "", "Diagnoses", "indicator")
         if diagnosis.count:
-            variable = Variable(name, label, "records", "Diagnoses", "linear")
-        columns.append((variable, values))
+            columns.append((Variable(name, label, "records", "Diagnoses", "linear"), values))
+        else:
+            columns.append((Variable(name, label, "", "Diagnoses", "indicator"), values))
     _report(source, job, chosen, patients - found.filter("is_of_stay")["position"].n_unique())
     return columns
 
@@ -76,9 +76,8 @@ def _matches(
         concepts += [(index, diagnosis.when, concept) for concept in diagnosis.concepts]
         for text in diagnosis.prefixes:
             version, prefix = _PREFIX.fullmatch(text.upper()).groups()  # type: ignore[union-attr]
-            prefixes.append(
-                (index, diagnosis.when, prefix.replace(".", ""), version and int(version))
-            )
+            undotted = prefix.replace(".", "")
+            prefixes.append((index, diagnosis.when, undotted, version and int(version)))
     schema = {"diagnosis": pl.Int32, "scope": pl.String}
     for name, rows, own in (
         ("diagnosis_prefixes", prefixes, {"prefix": pl.String, "icd_version": pl.Int32}),
@@ -87,14 +86,12 @@ def _matches(
         database.store_frame(name, pl.DataFrame(rows, schema | own, orient="row"))
     source.prepare_diagnoses(job)
     spec = next(spec for spec in source.tables if spec.role == source.diagnosis_table)
-    staging = declared_columns(
-        sql(f"staging/{source.events_from or source.name}/diagnoses"), DIAGNOSES
-    )
+    staging = sql(f"staging/{source.events_from or source.name}/diagnoses")
     with ExitStack() as streams:
         if not spec.prepared:
             opened = job.inventory.tables[spec.role]
             streams.enter_context(database.reading(f"raw_{spec.role}", opened, on_read))
-        database.view("diagnoses", staging)
+        database.view("diagnoses", declared_columns(staging, DIAGNOSES))
         return database.frame(sql("features/diagnoses"))
 
 

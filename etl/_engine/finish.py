@@ -10,7 +10,7 @@ from etl._engine.wide import join
 from etl._engine.wide.binary import Levels, numeric_levels
 from etl._engine.wide.ids import Key
 from etl._engine.wide.names import Names
-from etl._engine.wide.roles import ColumnClassifier, TypedColumns
+from etl._engine.wide.roles import ColumnClassifier
 from etl._engine.wide.sheet import Sheet
 from etl._model.cohort import ATTRITION_SCHEMA, AUDIT_SCHEMA, LAST_STEP, Cohort
 from etl._model.errors import InputError
@@ -46,7 +46,8 @@ def finish_cohort(
         label = names.changes_of(outcome).label or outcome
         variables.append(Variable(outcome, label, "", "Other", "biomarker"))
     labeled = table.get_column(outcome).count()
-    levels = _levels(job, table.get_column(outcome), variables, typed)
+    is_indicator = any(v.name == outcome and v.kind == "indicator" for v in variables)
+    levels = _levels(job, table.get_column(outcome), typed.levels, is_indicator)
     if not labeled:
         _report_no_labels(job, names, main)
     checks.check_tables(job.inventory, findings)
@@ -78,12 +79,9 @@ def finish_cohort(
     )
 
 
-def _levels(
-    job: Job, values: pl.Series, variables: list[Variable], typed: TypedColumns
-) -> Levels | None:
-    levels = typed.levels
+def _levels(job: Job, values: pl.Series, named: Levels | None, is_indicator: bool) -> Levels | None:
+    levels = named
     if levels is None and values.count():
-        is_indicator = any(v.name == values.name and v.kind == "indicator" for v in variables)
         levels = numeric_levels(values, job.settings.event, is_indicator=is_indicator)
     if levels:
         job.findings.notes.append(

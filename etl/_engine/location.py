@@ -91,16 +91,13 @@ class Folder(Location):
                 f"{self.path} has both {whole[0].name} and parts of that table, such as "
                 f"{shards[0].name}. Number it like them if it is one, or else move it away."
             )
-        return open_shards(
-            f"{name} ({counted(len(shards), 'file')})", shards, self.settings.reading
-        )
+        label = f"{name} ({counted(len(shards), 'file')})"
+        return open_shards(label, shards, self.settings.reading)
 
     def shards(self, name: str) -> list[Path]:
         """Return the files in a folder of the table's name, or else those numbered after it."""
-        folders = [
-            p for p in sorted(self.path.iterdir()) if split_name(p)[0] == name and p.is_dir()
-        ]
-        within = [path for folder in folders for path in table_files_below(folder)]
+        named = [path for path in sorted(self.path.iterdir()) if split_name(path)[0] == name]
+        within = [path for folder in named if folder.is_dir() for path in table_files_below(folder)]
         part = re.compile(re.escape(name) + _PART)
         numbered = [only_file(paths) for stem, paths in self.tables.items() if part.fullmatch(stem)]
         return within or numbered

@@ -1,6 +1,5 @@
 """Words the warnings about values that were kept although they may be no measurements."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,7 +7,7 @@ from collections.abc import Iterable
 from etl._engine.outliers import Outlier
 from etl._io.table import Table
 from etl._model.findings import Findings
-from etl._model.wording import SmallCounts, listing
+from etl._model.wording import SmallCounts, listing, quoted_setting
 
 CENSORED_NOTE = "Results such as <0.1 were read as their limit"
 FLAGGED_NOTE = "Results with a flag, such as 2.9 L, were read without it"
@@ -17,7 +16,7 @@ GAPS_NOTE = "Words such as unknown or not done were read as missing"
 
 def variable_table(name: str) -> str:
     """Return the heading of a variable's table in a study file, ready to paste."""
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted_setting(name)
     return f"[cohort.variables.{key}]"
 
 

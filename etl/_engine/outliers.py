@@ -11,6 +11,8 @@ from etl._model.dictionary import words
 
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Kind = Literal["code", "zero", "wild"]
 
 _CODE = re.compile(r"-?(9+[5-9](\.9+)?|9\.99+|8{2,}(\.8+)?|7{2,}(\.7+)?|6{3,}|1{4,}|5{4,})")
 _SURE_CODE = re.compile(r"-9{2,}(\.9+)?|9{4,}(\.9+)?")
@@ -23,7 +25,7 @@ _WILD_LOG_SPREADS = 5  # a skewed test can pass that ratio, but then looks ordin
 
 @dataclass(frozen=True)
 class Outlier:
-    kind: Literal["code", "zero", "wild"]
+    kind: Kind
     values: tuple[float, ...]
     count: int
     limits: tuple[float, float] | None = None  # for wild values, a range that keeps all the others
@@ -33,11 +35,7 @@ def find_outliers(name: str, values: Floats, counts: Counts) -> list[Outlier]:
     """Look at a variable's distinct values, in ascending order, and how often each occurs."""
     found = []
 
-    def take(
-        kind: Literal["code", "zero", "wild"],
-        chosen: NDArray[np.bool_],
-        limits: tuple[float, float] | None = None,
-    ) -> None:
+    def take(kind: Kind, chosen: Flags, limits: tuple[float, float] | None = None) -> None:
         nonlocal values, counts
         if chosen.any():
             total = int(counts[chosen].sum())
@@ -61,7 +59,7 @@ def _is_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.15g}")) or value in _INTEGER_LIMITS
 
 
-def _sentinels(values: Floats, counts: Counts) -> NDArray[np.bool_]:
+def _sentinels(values: Floats, counts: Counts) -> Flags:
     """Mark numbers such as 999 that lie apart from the others, or occur far more often."""
     chosen = np.zeros(len(values), bool)
     low, high = 0, len(values)
@@ -92,7 +90,7 @@ def _sentinels(values: Floats, counts: Counts) -> NDArray[np.bool_]:
     return chosen
 
 
-def _negative_codes(values: Floats) -> NDArray[np.bool_]:
+def _negative_codes(values: Floats) -> Flags:
     """Mark a few small negative integers that do not continue the other values."""
     negative = values < 0
     below, rest = values[negative], values[~negative]

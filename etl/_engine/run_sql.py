@@ -33,10 +33,8 @@ _REFUSED = "Refused: "  # as the macro refuse starts its message
 def reading_progress(source: Source, job: Job, passes: int) -> Iterator[OnRead]:
     """Give the function that tables report their bytes to, while a bar shows the total."""
     size = passes * sum(opened.table.size for opened in job.inventory.tables.values())
-    with (
-        progress_bar("Reading", size, in_bytes=True, shown=job.progress) as bar,
-        _naming_bad_values(source, job),
-    ):
+    bar = progress_bar("Reading", size, in_bytes=True, shown=job.progress)
+    with bar, _naming_bad_values(source, job):
         yield bar.update
         bar.update(size - bar.n)
 
@@ -54,7 +52,9 @@ def cohort_from_events(
             "No code of the extract belongs to a variable. Set codes under "
             "[cohort.variables.<name>] in a study file."
         )
-    _store_dictionary(database, source, selected)
+    database.store_frame("items", items_frame(source, selected))
+    database.store_frame("unit_spellings", units_frame(selected))
+    database.store("units", sql("features/units"))
     attrition = _select_patients(source, job)
     source.checks(job, selected)
     source.prepare_events(job, selected)
@@ -75,7 +75,7 @@ def cohort_from_events(
     audit = checks.audit_values(database.frame(sql("features/audit")), selected, findings)
     if required and not table.get_column(outcome).count():
         raise checks.no_valid_outcome(source, required, audit)
-    checks.check_coverage(source, table, patients["charting_system"], selected, findings)
+    checks.check_coverage(source, job, table, patients["charting_system"], selected)
     draft = Draft(table, attrition, statics + measured, audit)
     names = Names(job, job.inventory.joined, table.columns[1:], source.patient_id_names, outcome)
     return finish_cohort(source, job, draft, names, _keys(source, job, patients))
@@ -83,10 +83,8 @@ def cohort_from_events(
 
 def _keys(source: Source, job: Job, patients: pl.DataFrame) -> list[Key]:
     stays = job.database.frame("SELECT patient_id, stay_id FROM stays")
-    names = {
-        "patient_id": (*source.patient_id_names, "patient_id"),
-        "stay_id": source.stay_id_names,
-    }
+    patient_names = (*source.patient_id_names, "patient_id")
+    names = {"patient_id": patient_names, "stay_id": source.stay_id_names}
     keys = [
         Key(called, patients[column].cast(pl.String), stays[column].cast(pl.String))
         for column, called in names.items()
@@ -95,9 +93,7 @@ def _keys(source: Source, job: Job, patients: pl.DataFrame) -> list[Key]:
     if has_sql(name := f"staging/{source.name}/patient_ids"):
         # Its first column is patient_id, and the others are further ids of the same patients.
         everyone = job.database.frame(sql(name))
-        own = patients.select("patient_id").join(
-            everyone, "patient_id", "left", maintain_order="left"
-        )
+        own = patients[["patient_id"]].join(everyone, "patient_id", "left", maintain_order="left")
         keys[0] = replace(keys[0], everyone=everyone["patient_id"].cast(pl.String))
         keys += [Key((c,), own[c], everyone[c], is_alias=True) for c in everyone.columns[1:]]
     return keys
@@ -124,12 +120,6 @@ def _naming_bad_values(source: Source, job: Job) -> Iterator[None]:
         ) from None
 
 
-def _store_dictionary(database: Database, source: Source, selected: list[Measured]) -> None:
-    database.store_frame("items", items_frame(source, selected))
-    database.store_frame("unit_spellings", units_frame(selected))
-    database.store("units", sql("features/units"))
-
-
 def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
     """Store the eligible patients, and return the attrition up to them."""
     database, settings = job.database, job.settings
@@ -149,12 +139,11 @@ def _select_patients(source: Source, job: Job) -> list[tuple[str, int | None]]:
         look_back_days=settings.look_back_days,
     )
     source.prepare_stays(job)
-    database.store(
-        "stays", declared_columns(sql(f"staging/{source.name}/stays"), stays_schema(source))
-    )
+    stays = sql(f"staging/{source.name}/stays")
+    database.store("stays", declared_columns(stays, stays_schema(source)))
     source.finish_stays(job)
     database.store("criteria", sql("cohort/criteria"))
-    checks.check_stays(database, source, skipped, job.findings)
+    checks.check_stays(source, job, skipped)
     database.store("patients", sql("cohort/patients"))
 
     steps = attrition_steps(settings, source.unit)

@@ -46,14 +46,8 @@ DIAGNOSES: dict[str, tuple[str, ...]] = {
 
 def stays_schema(source: Source) -> dict[str, tuple[str, ...]]:
     """Add a column for each of the source's static variables."""
-    return (
-        STAYS
-        | (ADMISSION if source.diagnosis_table else {})
-        | {
-            static.name: ("BOOLEAN" if static.kind == "indicator" else "DOUBLE",)
-            for static in source.statics
-        }
-    )
+    statics = {s.name: ("BOOLEAN" if s.kind == "indicator" else "DOUBLE",) for s in source.statics}
+    return STAYS | (ADMISSION if source.diagnosis_table else {}) | statics
 
 
 def declared_columns(query: str, schema: dict[str, tuple[str, ...]]) -> str:

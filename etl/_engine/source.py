@@ -115,6 +115,7 @@ class Source(ABC):
     diagnosis_table: str | None = None
     has_concepts: bool = False  # whether diagnoses also have OMOP concepts
 
+    event_table: str = "events"  # the role of the raw table of events, if there is only one
     events_from: str | None = None  # another source, whose events_<role>.sql files serve this one
     statics: tuple[Variable, ...] = (AGE, MALE, EMERGENCY)
     min_age: float | None = ADULT_AGE
@@ -174,7 +175,7 @@ class Source(ABC):
 
     def table_of(self, code: str) -> str:
         """Return the role of the raw table that holds a code's events."""
-        return "events"
+        return self.event_table
 
     def count_codes(self, job: Job, on_read: OnRead) -> "pl.DataFrame | None":
         """Return each ``code``, ``name`` and ``unit`` with its count of ``numbers``."""

@@ -35,9 +35,8 @@ def refuse_settings(settings: CohortSettings, keys: Collection[str], why: str) -
 
 def with_study_unit(source: _Source, settings: CohortSettings, present: Collection[str]) -> _Source:
     """Take the study's unit, or else the first that is ``present`` in the extract."""
-    unit = settings.unit or next(
-        (unit for unit in source.study_units if unit in present), source.unit
-    )
+    usual = next((unit for unit in source.study_units if unit in present), source.unit)
+    unit = settings.unit or usual
     if unit not in present:
         others = " or ".join(f'"{other}"' for other in source.study_units if other in present)
         mends = [f"set unit = {others}"] if others else []
@@ -53,10 +52,5 @@ def with_study_unit(source: _Source, settings: CohortSettings, present: Collecti
         return replace(source, unit=unit)
     # Outside hospital, lipids and HbA1c are among the commonest tests.
     statics = tuple(static for static in source.statics if static != EMERGENCY)
-    return replace(
-        source,
-        unit=unit,
-        statics=statics,
-        uses_optional=True,
-        unsupported=source.unsupported | {"long_enough"},
-    )
+    unsupported = source.unsupported | {"long_enough"}
+    return replace(source, unit=unit, statics=statics, uses_optional=True, unsupported=unsupported)

@@ -31,12 +31,11 @@ def list_unmapped(source: Source, job: Job) -> pl.DataFrame:
     taken += own_codes(settings)
     outcome = outcome_entry(settings)
     taken += source.leak_codes_of(outcome) if outcome else ()
+    is_taken = pl.col("code").str.to_lowercase().is_in([*map(code_key, taken)])
     codes = (
         counts.rename({"numbers": "rows"})
         .cast({"code": pl.String, "name": pl.String, "unit": pl.String, "rows": pl.Int64})
-        .filter(
-            pl.col("rows") > 0, ~pl.col("code").str.to_lowercase().is_in([*map(code_key, taken)])
-        )
+        .filter(pl.col("rows") > 0, ~is_taken)
         .sort("rows", "unit", descending=[True, False])
         .group_by("code")
         .agg(
@@ -47,9 +46,8 @@ def list_unmapped(source: Source, job: Job) -> pl.DataFrame:
         .sort("rows", "code", descending=[True, False])
     )
     names = (name or code for code, name in codes["code", "name"].rows())
-    codes = codes.filter(
-        pl.Series([not (outcome and outcome.is_leak(n)) for n in names], dtype=pl.Boolean)
-    )
+    if outcome:
+        codes = codes.filter(pl.Series([not outcome.is_leak(n) for n in names], dtype=pl.Boolean))
     used = {"patient_id", *dictionary, *settings.variables, *(s.name for s in source.statics)}
     variables = [_free_name(name or code, used) for code, name in codes["code", "name"].rows()]
     return codes.with_columns(variable=pl.Series(variables, dtype=pl.String))

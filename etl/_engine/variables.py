@@ -29,12 +29,8 @@ def select_variables(
     only if it occurs.
     """
     dictionary, settings = load_dictionary().variables, job.settings
-    names = [*dictionary]
-    names += [
-        name
-        for name, changes in settings.variables.items()
-        if name not in dictionary and (changes.codes or not _is_of_a_table(job, name))
-    ]
+    changed = [n for n, v in settings.variables.items() if v.codes or not _is_of_a_table(job, n)]
+    names = list(dict.fromkeys([*dictionary, *changed]))
     outcome = _outcome_name(source, job, names)
     known = names + [static.name for static in source.statics]
     check_diagnoses(source, settings, known)
@@ -56,8 +52,7 @@ def select_variables(
             codes = [code for code in usual if code not in claimed]
         else:
             codes = [code_key(code) for code in changes.codes]
-        is_changed = name in settings.variables and (changes.codes or not _is_of_a_table(job, name))
-        asked = name in (outcome, *settings.add, *surrogates) or is_changed
+        asked = name in (outcome, *settings.add, *surrogates, *changed)
         is_dropped = name in settings.drop and name not in surrogates
         if is_dropped or not (asked or _is_usual(source, entry, codes, codes_seen)):
             continue
@@ -87,30 +82,28 @@ def items_frame(source: Source, selected: list[Measured]) -> pl.DataFrame:
         size_low, size_high = size.between or (None, None)
         for code in variable.codes:
             rule = by_code.get(code)
-            rows.append(
-                {
-                    "code": code,
-                    "origin": source.table_of(code),
-                    "variable": position,
-                    "checks_unit": bool(entry.unit) and not rule and not entry.by_size,
-                    "needs_unit": False,
-                    "at_admission": entry.at_admission,
-                    "arterial": entry.arterial,
-                    "parts": len(variable.parts) if code in variable.parts else 1,
-                    "missing_numbers": numbers_among(variable.missing_values),
-                    "low": low - _TOLERANCE * abs(low),
-                    "high": high + _TOLERANCE * abs(high),
-                    "code_factor": rule and rule.slope,
-                    "code_offset": rule and rule.offset,
-                    "size_low": size_low,
-                    "size_high": size_high,
-                    "size_factor": size.slope,
-                    "size_offset": size.offset,
-                }
-            )
-    code_type = pl.Int64 if source.code_column else pl.String
+            row = {
+                "code": code,
+                "origin": source.table_of(code),
+                "variable": position,
+                "checks_unit": bool(entry.unit) and not rule and not entry.by_size,
+                "needs_unit": False,
+                "at_admission": entry.at_admission,
+                "arterial": entry.arterial,
+                "parts": len(variable.parts) if code in variable.parts else 1,
+                "missing_numbers": numbers_among(variable.missing_values),
+                "low": low - _TOLERANCE * abs(low),
+                "high": high + _TOLERANCE * abs(high),
+                "code_factor": rule and rule.slope,
+                "code_offset": rule and rule.offset,
+                "size_low": size_low,
+                "size_high": size_high,
+                "size_factor": size.slope,
+                "size_offset": size.offset,
+            }
+            rows.append(row)
     return pl.DataFrame(rows, infer_schema_length=None).with_columns(
-        pl.col("code").cast(code_type),
+        pl.col("code").cast(pl.Int64 if source.code_column else pl.String),
         pl.col("variable").cast(pl.Int32),
         pl.col("missing_numbers").cast(pl.List(pl.Float64)),
         pl.col("^(code|size)_.*$").cast(pl.Float64),
@@ -195,20 +188,13 @@ def _changed_entry(name: str, entry: Entry | None, changes: VariableSettings) ->
         )
     by_code = {code: Rule(**rule.model_dump()) for code, rule in changes.convert.items()}
     by_unit = {unit: Rule(**rule.model_dump()) for unit, rule in changes.units.items()}
-    return entry.model_copy(
-        update={
-            "label": changes.label or entry.label,
-            "range": changes.range or entry.range,
-            "by_code": entry.by_code | by_code,
-            "by_unit": entry.by_unit | by_unit,
-        }
-    )
+    update = {"label": changes.label or entry.label, "range": changes.range or entry.range}
+    rules = {"by_code": entry.by_code | by_code, "by_unit": entry.by_unit | by_unit}
+    return entry.model_copy(update={**update, **rules})
 
 
-def _is_usual(
-    source: Source, entry: Entry, codes: list[str], codes_seen: Collection[str] | None
-) -> bool:
-    has_codes = any(codes_seen is None or code in codes_seen for code in codes)
+def _is_usual(source: Source, entry: Entry, codes: list[str], seen: Collection[str] | None) -> bool:
+    has_codes = any(seen is None or code in seen for code in codes)
     return has_codes and (source.uses_optional or not entry.optional)
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from etl._io.sql_files import sql
-from etl._io.table import OnRead, Opened, Table, WantedItems, quoted
+from etl._io.sql_files import quoted, sql
+from etl._io.table import OnRead, Opened, Table, WantedItems
 from etl._io.text import damaged
 from etl._model.errors import InputError
 
@@ -97,17 +97,16 @@ class Database:
         try:
             yield
         except duckdb.Error as error:
+            message = str(error)
             # Empty lines and quoted line breaks can defeat the parallel parser, which says so.
-            if "parallel = false" in str(error) and not self.careful:
+            if "parallel = false" in message and not self.careful:
                 raise NeedsCarefulReading from None
-            named = [re.search(re.escape(path) + r"(?!\d)", str(error)) for path in paths]
-            if not any(named):
+            named = [i for i, p in enumerate(paths) if re.search(re.escape(p) + r"(?!\d)", message)]
+            if not named:
                 raise
             if is_filtered:  # The line numbers are not the file's.
                 raise NeedsCarefulReading from None
-            raise _unreadable(
-                table, table.paths[[*map(bool, named)].index(True)], str(error)
-            ) from None
+            raise _unreadable(table, table.paths[named[0]], message) from None
 
 
 @contextmanager

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from etl._io.table import OnRead, Scanner, Table, WantedItems, numbered, quoted
+from etl._io.sql_files import quoted
+from etl._io.table import OnRead, Scanner, Table, WantedItems, numbered
 from etl._model.errors import InputError
 
 _COLUMNS = """
@@ -20,7 +21,7 @@ class DuckTable(Table):
         name = table if schema == "main" else f"{schema}.{table}"
         paths = [path, log] if log.is_file() else [path]
         super().__init__(paths, f"{name} in {path.name}", columns)
-        self._relation = ".".join(map(_identifier, ("extract", schema, table)))
+        self._relation = ".".join(quoted(part, '"') for part in ("extract", schema, table))
 
     @contextmanager
     def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
@@ -58,7 +59,3 @@ def database_tables(path: Path) -> dict[str, list[Table]]:
 
 def _attach(path: Path) -> str:
     return f'ATTACH IF NOT EXISTS {quoted(str(path.resolve()))} AS "extract" (READ_ONLY)'
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

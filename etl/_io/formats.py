@@ -1,31 +1,18 @@
-"""Tables in delimited text, in Parquet and in memory."""
+"""Tables in delimited text and in Parquet."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from etl._io.layout import SAMPLE_ROWS, text_layout
 from etl._io.query_output import aligned_starts, frame_lines, with_tabs, without_frame
-from etl._io.table import (
-    Declared,
-    OnRead,
-    Scanner,
-    StreamedTable,
-    Table,
-    WantedItems,
-    column_key,
-    numbered,
-    quoted,
-)
+from etl._io.sql_files import quoted
+from etl._io.table import OnRead, Scanner, StreamedTable, Table, WantedItems, column_key, numbered
 from etl._io.text import CHUNK_BYTES, FALLBACK_ENCODING, Utf8Stream, damaged
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
 from etl._model.wording import counted
-
-if TYPE_CHECKING:
-    import polars as pl
 
 
 class TextTable(StreamedTable):
@@ -182,34 +169,9 @@ class ParquetTable(Table):
     def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
         paths = [str(path.resolve()) for path in self.paths]
         patterns = ", ".join(quoted(re.sub(r"([*?\[])", r"[\1]", path)) for path in paths)
-        relation = (
-            f"read_parquet([{patterns}], hive_partitioning = false, "
-            f"union_by_name = {len(paths) > 1})"
-        )
+        options = f"hive_partitioning = false, union_by_name = {len(paths) > 1}"
         with database.explaining_errors(self, *paths):
-            yield numbered(database, relation)
-        on_read(self.size)
-
-
-class LoadedTable(Table):
-    """A workbook's sheet or a statistics package's file, which can only be read whole."""
-
-    def __init__(
-        self,
-        path: Path,
-        columns: list[str],
-        frame: "pl.DataFrame",
-        titles: int,
-        declared: Mapping[int, Declared] | None = None,
-    ) -> None:
-        super().__init__([path], path.name, columns)
-        self._frame = frame
-        self.title_rows = titles
-        self.declared = declared or {}
-
-    @contextmanager
-    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
-        yield database.registered(self._frame)
+            yield numbered(database, f"read_parquet([{patterns}], {options})")
         on_read(self.size)
 
 

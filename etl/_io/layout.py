@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
@@ -14,8 +14,7 @@ _DELIMITERS = ",;\t|"
 _VALUE = re.compile(r"[<>+-]?[\d.,:/ -]*\d[\d.,:/ -]*")
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     delimiter: str
     columns: list[str]
     header_lines: int  # up to and including the header
@@ -62,7 +61,8 @@ def header_index(name: str, rows: list[list[str]], reading: ReadingSettings) -> 
     spanning = [index for index in filled if _filled(rows[index]) > width / 2]
     first = spanning[0]
     for later in spanning[1:]:
-        is_fuller = _filled(rows[later]) > _filled(rows[first]) + _starts_blank(rows[first])
+        starts_blank = not rows[first][0].strip()  # A header may leave its row numbers unnamed.
+        is_fuller = _filled(rows[later]) > _filled(rows[first]) + starts_blank
         if _values(rows[later]) or not (is_fuller or rows[first][0].startswith("#")):
             break
         first = later
@@ -98,8 +98,3 @@ def _filled(row: list[str]) -> int:
 
 def _values(row: list[str]) -> int:
     return sum(1 for cell in row if _VALUE.fullmatch(cell.strip()))
-
-
-def _starts_blank(row: list[str]) -> bool:
-    """A header may leave its row numbers unnamed."""
-    return not row[0].strip()

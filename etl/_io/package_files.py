@@ -8,8 +8,7 @@ from typing import Any
 import polars as pl
 import pyreadstat
 
-from etl._io.formats import LoadedTable
-from etl._io.table import Declared, split_name
+from etl._io.table import Declared, LoadedTable, split_name
 from etl._io.text import damaged
 from etl._model.settings import ReadingSettings
 
@@ -62,15 +61,14 @@ def read_package_file(path: Path, reading: ReadingSettings) -> LoadedTable:
     for position, stored in enumerate(frame):
         name = stored.name
         display = metadata.original_variable_types.get(name) or ""
-        column, declared[position] = _dated(stored, display, suffix) or _labelled(
-            stored,
-            metadata.variable_value_labels.get(name, {}),
-            metadata.variable_measure.get(name),
-        )
+        labels = metadata.variable_value_labels.get(name, {})
+        measure = metadata.variable_measure.get(name)
+        dated = _dated(stored, display, suffix)
+        column, declared[position] = dated or _labelled(stored, labels, measure)
         kind = pl.String if column.dtype == pl.Null else column.dtype
         columns.append(column.alias(f"c{position}").cast(kind))
     names = [name.strip() for name in frame.columns]
-    return LoadedTable(path, names, pl.DataFrame(columns), 0, declared)
+    return LoadedTable(path, names, pl.DataFrame(columns), declared)
 
 
 def _dated(column: pl.Series, display: str, suffix: str) -> tuple[pl.Series, Declared] | None:
@@ -99,11 +97,10 @@ def _labelled(
     gaps = [value for value in named if _MEANS_MISSING.search(labels[value].strip())]
     answers = [value for value in named if value not in gaps]
     bare = [value for value in counts if value not in labels]
-    if not column.dtype.is_numeric():
-        return (
-            (column, Declared()) if bare else (_levels(column, labels), Declared(is_labelled=True))
-        )
-    if not bare and answers:
+    is_numeric = column.dtype.is_numeric()
+    if bare and not is_numeric:
+        return column, Declared()
+    if not bare and (answers or not is_numeric):
         return _levels(column, labels), Declared(is_labelled=True)
     numbers = column.replace(gaps, None) if gaps else column
     declared = Declared(

@@ -1,4 +1,4 @@
-"""Reads the project's SQL files by name, such as ``cohort/criteria``."""
+"""Reads the project's SQL files by name, such as ``cohort/criteria``, and quotes text for SQL."""
 
 from functools import cache
 
@@ -12,3 +12,7 @@ def sql(name: str) -> str:
 
 def has_sql(name: str) -> bool:
     return (SQL_FOLDER / f"{name}.sql").is_file()
+
+
+def quoted(text: str, mark: str = "'") -> str:
+    return mark + text.replace(mark, 2 * mark) + mark

@@ -17,6 +17,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+from etl._io.sql_files import quoted
 from etl._io.text import CHUNK_BYTES
 from etl._model.errors import InputError
 from etl._model.wording import counted, suggestion
@@ -146,6 +147,21 @@ class Opened:
         return key if index is None else self.table.columns[index]
 
 
+class LoadedTable(Table):
+    """A workbook's sheet or a statistics package's file, which can only be read whole."""
+
+    def __init__(
+        self, path: Path, columns: list[str], frame: "pl.DataFrame", declared: dict[int, Declared]
+    ) -> None:
+        super().__init__([path], path.name, columns)
+        self._frame, self.declared = frame, declared
+
+    @contextmanager
+    def scan(self, database: Scanner, on_read: OnRead, items: WantedItems | None) -> Iterator[str]:
+        yield database.registered(self._frame)
+        on_read(self.size)
+
+
 class StreamedTable(Table):
     """Delimited text that a thread prepares while DuckDB parses it."""
 
@@ -162,7 +178,7 @@ class StreamedTable(Table):
         # Nothing is sniffed: a guessed type rounds values, and a guessed escape loses rows.
         types = dict.fromkeys(range(len(self.columns)), "VARCHAR")
         chunks, delimiter = self.body(on_read), self.delimiter or ","
-        is_filtered = False
+        is_filtered, parallel = False, not database.careful
         if items:
             types[items.column] = "BIGINT"
             if items.wanted is not None and self.size >= ITEM_FILTER_BYTES and not database.careful:
@@ -179,13 +195,8 @@ class StreamedTable(Table):
                 f"read_csv({quoted(path)}, auto_detect = false, header = false, "
                 f"delim = {quoted(delimiter)}, quote = '{self.quote}', escape = '{self.quote}', "
                 f"new_line = '\\n', compression = 'none', nullstr = {list(self.nulls)}, "
-                f"parallel = {not database.careful}, "
-                f"buffer_size = {_BUFFER_BYTES}, columns = {{{columns}}})"
+                f"parallel = {parallel}, buffer_size = {_BUFFER_BYTES}, columns = {{{columns}}})"
             )
-
-
-def quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
 
 
 def numbered(database: Scanner, relation: str) -> str:

@@ -68,7 +68,8 @@ class Utf8Stream:
         try:
             for chunk in inflated_chunks(self._path, on_read):
                 if decoder is None:
-                    encoding = _marked_encoding(chunk) or self._encoding or _wide_encoding(chunk)
+                    marked = next((name for mark, name in _MARKS if chunk.startswith(mark)), None)
+                    encoding = marked or self._encoding or _wide_encoding(chunk)
                     errors = "strict" if encoding else "surrogateescape"
                     decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
                 if encoding in (None, "utf-8") and not decoder.getstate()[0] and chunk.isascii():
@@ -94,10 +95,6 @@ class Utf8Stream:
                 lambda odd: odd[0].encode(errors="surrogateescape").decode(FALLBACK_ENCODING),
                 text,
             ).encode()
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -7,10 +7,9 @@ from typing import Any
 import polars as pl
 from python_calamine import CalamineError, CalamineWorkbook
 
-from etl._io.formats import LoadedTable
 from etl._io.layout import SAMPLE_ROWS, header_index
 from etl._io.markup import Sheet, markup_sheets
-from etl._io.table import Declared, column_key
+from etl._io.table import Declared, LoadedTable, column_key
 from etl._io.text import damaged
 from etl._model.errors import InputError
 from etl._model.settings import ReadingSettings
@@ -42,7 +41,9 @@ def read_workbook(
         for position in range(len(columns))
     )
     declared = {position: Declared(merged_cells=n) for position, n in enumerate(filled) if n}
-    return LoadedTable(path, columns, frame, sum(any(row) for row in head[:index]), declared)
+    table = LoadedTable(path, columns, frame, declared)
+    table.title_rows = sum(any(row) for row in head[:index])
+    return table
 
 
 def _binary_sheets(path: Path, reading: ReadingSettings) -> dict[str, Sheet]:

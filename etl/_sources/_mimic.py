@@ -3,20 +3,18 @@
 import re
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from etl._engine.extract import Inventory
 from etl._engine.location import Location
-from etl._engine.source import Evidence, Job, TableSpec
+from etl._engine.source import Evidence, Job, Source, TableSpec
 from etl._engine.staged_source import StagedSource
 from etl._io.sql_files import sql
+from etl._io.table import OnRead
 from etl._model.dictionary import words
 from etl._model.errors import InputError
 from etl._model.measured import Measured
 from etl._model.settings import StudyUnit
-
-if TYPE_CHECKING:
-    from etl._model.cohort import Cohort
 
 VOCABULARY = "mimic"
 # CareVue's charted items lie below these, and MetaVision's above.
@@ -63,13 +61,13 @@ class Mimic(StagedSource):
         source = self if unit == "icu_stay" else self._of_admissions()
         StagedSource.inspect(source, inventory, location)
 
-    def build(self, job: Job) -> "Cohort":
+    def prepare(self, job: Job, on_read: OnRead) -> tuple[Source, list[Measured]]:
         has_icu = "icustays" in job.inventory.tables
         if not (has_icu or job.settings.unit):
             job.findings.warnings.append(
                 "The extract has no ICU tables, so the unit of study is the hospital admission."
             )
-        return StagedSource.build(self if has_icu else self._of_admissions(), job)
+        return StagedSource.prepare(self if has_icu else self._of_admissions(), job, on_read)
 
     def _of_admissions(self) -> Self:
         changed = {
@@ -108,9 +106,8 @@ class Mimic(StagedSource):
         database, labs = job.database, job.inventory.tables["labevents"]
         database.set(specimen_types=SPECIMEN_TYPES)
         if not (labs.has("value") and any(variable.entry.arterial for variable in selected)):
-            database.store(
-                "venous_specimens", "SELECT 0::BIGINT AS record_id, '' AS specimen LIMIT 0"
-            )
+            no_rows = "SELECT 0::BIGINT AS record_id, '' AS specimen LIMIT 0"
+            database.store("venous_specimens", no_rows)
             return
         with database.reading("raw_labevents", labs, int, "itemid", SPECIMEN_TYPES):
             database.store("venous_specimens", sql("staging/mimic3/venous_specimens"))

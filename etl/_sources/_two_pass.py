@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from etl._engine.source import Evidence, Job, Source
+from etl._engine.staged_source import StagedSource
 from etl._engine.study_units import with_study_unit
 from etl._io.sql_files import sql
 from etl._io.table import OnRead
@@ -14,12 +15,10 @@ from etl._model.measured import Measured
 from etl._model.settings import StudyUnit
 from etl._model.wording import STUDY_UNITS, listing
 
-if TYPE_CHECKING:
-    from etl._model.cohort import Cohort
-
 
 @dataclass(frozen=True, kw_only=True)
-class TwoPassSource(Source):
+class TwoPassSource(StagedSource):
+    passes = 2
     evidence: Evidence = Evidence.TABLE_NAMES
     study_units: tuple[StudyUnit, ...] = ("icu_stay", "admission", "visit")
 
@@ -35,25 +34,23 @@ class TwoPassSource(Source):
         ``positives`` among them with their ``log_sum``. ``people`` has a row per patient.
         """
 
-    def build(self, job: Job) -> "Cohort":
-        from etl._engine.run_sql import cohort_from_events, reading_progress
+    def prepare(self, job: Job, on_read: OnRead) -> tuple[Source, list[Measured]]:
         from etl._engine.variables import required_outcome, select_variables
 
         select_variables(self, job, ())  # Mistakes in the settings are named before any reading.
-        with reading_progress(self, job, passes=2) as on_read:
-            self.load_small_tables(job, on_read)
-            source = with_study_unit(self, job.settings, self.present_study_units(job, on_read))
-            source = source.profile(job, on_read)
-            seen = {code for (code,) in job.database.run("SELECT code FROM profile")}
-            selected = select_variables(source, job, seen)
-            if (outcome := required_outcome(job, selected)) and seen.isdisjoint(outcome.codes):
-                raise InputError(
-                    f"The outcome {outcome.name} has no values: no row has the code "
-                    f"{' or '.join(outcome.codes)}. Choose another outcome, or set codes under "
-                    f"[cohort.variables.{outcome.name}] in a study file; ehrssl init lists the "
-                    "extract's other codes."
-                )
-            return cohort_from_events(source, job, selected, on_read)
+        self.load_small_tables(job, on_read)
+        source = with_study_unit(self, job.settings, self.present_study_units(job, on_read))
+        source = source.profile(job, on_read)
+        seen = {code for (code,) in job.database.run("SELECT code FROM profile")}
+        selected = select_variables(source, job, seen)
+        if (outcome := required_outcome(job, selected)) and seen.isdisjoint(outcome.codes):
+            raise InputError(
+                f"The outcome {outcome.name} has no values: no row has the code "
+                f"{' or '.join(outcome.codes)}. Choose another outcome, or set codes under "
+                f"[cohort.variables.{outcome.name}] in a study file; ehrssl init lists the "
+                "extract's other codes."
+            )
+        return source, selected
 
     def checks(self, job: Job, selected: list[Measured]) -> None:
         database, findings, small = job.database, job.findings, job.findings.small
@@ -69,11 +66,8 @@ class TwoPassSource(Source):
         (findings.warnings if is_narrow else findings.notes).append(text)
         unused = {code for (code,) in database.run(sql("features/unused_codes"))}
         taken = {*job.settings.drop, *(variable.name for variable in selected)}
-        optional = [
-            name
-            for name, entry in load_dictionary().variables.items()
-            if name not in taken and not unused.isdisjoint(self.codes_of(name, entry))
-        ]
+        left = {name: e for name, e in load_dictionary().variables.items() if name not in taken}
+        optional = [name for name, e in left.items() if unused.intersection(self.codes_of(name, e))]
         hint = f" These are used if listed in add: {listing(optional)}." if optional else ""
         findings.notes.append(
             "Only the codes of the dictionary and of the study were used; ehrssl init lists the "
@@ -100,6 +94,5 @@ class TwoPassSource(Source):
         if assumed:
             job.findings.warnings.append(
                 "These are recorded in different units at different hospitals, and their rows "
-                "without a unit were taken to be in the dictionary's: "
-                f"{listing(assumed)}. {mend}"
+                f"without a unit were taken to be in the dictionary's: {listing(assumed)}. {mend}"
             )

@@ -1,5 +1,7 @@
 """The eICU Collaborative Research Database. A code is ``table:label`` or ``table:column``."""
 
+from functools import partial
+
 from etl._engine.location import Location
 from etl._engine.source import Evidence, Job, TableSpec
 from etl._engine.staged_source import StagedSource
@@ -33,6 +35,7 @@ class Eicu(StagedSource):
             )
 
 
+_optional = partial(TableSpec, required=False)
 SOURCE = Eicu(
     name="eicu",
     label="eICU",
@@ -54,29 +57,25 @@ SOURCE = Eicu(
             "patientunitstayid labresultoffset labname labresult labmeasurenamesystem",
             "labresulttext labresultrevisedoffset labmeasurenameinterface",
         ),
-        TableSpec(
+        _optional(
             "vitalAperiodic",
             "patientunitstayid observationoffset",
             "noninvasivesystolic noninvasivediastolic noninvasivemean paop cardiacoutput svr pvr",
-            required=False,
         ),
-        TableSpec(
+        _optional(
             "respiratoryCharting",
             "patientunitstayid respchartoffset respchartvaluelabel respchartvalue",
-            required=False,
         ),
-        TableSpec(
+        _optional(
             "nurseCharting",
             "patientunitstayid nursingchartoffset nursingchartcelltypevalname nursingchartvalue",
             "nursingchartcelltypevallabel",
-            required=False,
         ),
-        TableSpec(
+        _optional(
             "vitalPeriodic",
             "patientunitstayid observationoffset",
             "temperature sao2 heartrate respiration cvp etco2 systemicsystolic "
             "systemicdiastolic systemicmean pasystolic padiastolic pamean icp",
-            required=False,
         ),
     ),
     notes=(

@@ -14,6 +14,7 @@ from etl._model.paths import PACKAGE_FOLDER
 from etl._sources._mimic import LAB_ITEMS, VOCABULARY
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 _DAY = 24 * 60
 _FIRST_MINUTE = 130 * 365 * _DAY  # MIMIC's dates are shifted to about the year 2100
@@ -38,24 +39,18 @@ def _panels() -> list[dict[str, Any]]:
 class _Stays:
     """Arrays with an element per stay. Times are minutes since 1970."""
 
-    subject: NDArray[np.int64]
-    number: NDArray[np.int64]
-    start: NDArray[np.int64]
-    length: NDArray[np.int64]
+    subject: Ints
+    number: Ints
+    start: Ints
+    length: Ints
     metavision: NDArray[np.bool_]
     traits: dict[str, Floats]
 
 
 def dictionary_tables() -> dict[str, pl.DataFrame]:
-    items = pl.DataFrame(
-        [
-            (int(c), text)
-            for v in load_dictionary().variables.values()
-            for c, text in v.labels_in(VOCABULARY).items()
-        ],
-        ["ITEMID", "LABEL"],
-        orient="row",
-    ).sort("ITEMID")
+    labels = (entry.labels_in(VOCABULARY) for entry in load_dictionary().variables.values())
+    rows = [(int(code), text) for by_code in labels for code, text in by_code.items()]
+    items = pl.DataFrame(rows, ["ITEMID", "LABEL"], orient="row").sort("ITEMID")
     is_lab = pl.col("ITEMID").is_between(LAB_ITEMS.start, LAB_ITEMS.stop, closed="left")
     return {"D_ITEMS": items.filter(~is_lab), "D_LABITEMS": items.filter(is_lab)}
 
@@ -116,16 +111,16 @@ def _draw_stays(
             "GENDER": np.where(male, "M", "F"),
             "DOB": _times(born // _DAY * _DAY),
         },
-        "ADMISSIONS": ids
-        | {
+        "ADMISSIONS": {
+            **ids,
             "ADMITTIME": _times(stays.start - 240),
             "DISCHTIME": _times(np.where(dies, death, end + 4 * _DAY)),
             "DEATHTIME": _times(death).set(pl.Series(~dies), None),
             "ADMISSION_TYPE": np.where(age[owner] == 0, "NEWBORN", planned),
             "DIAGNOSIS": np.full(count, "SYNTHETIC, NOT A PATIENT"),
         },
-        "ICUSTAYS": ids
-        | {
+        "ICUSTAYS": {
+            **ids,
             "ICUSTAY_ID": 2_000_000 + stays.number,
             "DBSOURCE": np.where(stays.metavision, "metavision", "carevue"),
             "INTIME": _times(stays.start),
@@ -174,15 +169,13 @@ def _draw_events(
     return pl.concat(parts).sort("stay", maintain_order=True)
 
 
-def _events(
-    stay: NDArray[np.int64], item: NDArray[np.int64], value: Floats, unit: str
-) -> pl.DataFrame:
+def _events(stay: Ints, item: Ints, value: Floats, unit: str) -> pl.DataFrame:
     frame = pl.DataFrame({"stay": stay, "item": item, "value": value})
     return frame.with_columns(unit=pl.lit(unit.replace("°", "deg ")))
 
 
 def _draw_values(
-    rng: np.random.Generator, stays: _Stays, model: dict[str, float], stay: NDArray[np.int64]
+    rng: np.random.Generator, stays: _Stays, model: dict[str, float], stay: Ints
 ) -> Floats:
     weights = {trait: weight for trait, weight in model.items() if trait in stays.traits}
     level = rng.normal(size=len(stays.start)) * np.sqrt(1 - sum(w**2 for w in weights.values()))
@@ -194,9 +187,7 @@ def _draw_values(
     return model["median"] * np.exp(model["log_sd"] * level)
 
 
-def _draw_items(
-    rng: np.random.Generator, name: str, metavision: NDArray[np.bool_]
-) -> NDArray[np.int64]:
+def _draw_items(rng: np.random.Generator, name: str, metavision: NDArray[np.bool_]) -> Ints:
     codes = np.array(_items_of(name))
     if _is_lab(name):
         return rng.choice(codes, len(metavision))
@@ -258,5 +249,5 @@ def _chance(rng: np.random.Generator, share: float, push: Floats) -> NDArray[np.
     return rng.logistic(size=len(push)) < np.log(share / (1 - share)) + push
 
 
-def _times(minutes: NDArray[np.int64]) -> pl.Series:
+def _times(minutes: Ints) -> pl.Series:
     return pl.Series(minutes * 60_000).cast(pl.Datetime("ms"))

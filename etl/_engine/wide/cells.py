@@ -7,19 +7,11 @@ from functools import cached_property
 import polars as pl
 
 from etl._engine.outlier_messages import variable_table
+from etl._engine.source import Job
+from etl._io import numbers
 from etl._io.database import Database
-from etl._io.numbers import (
-    NO_NUMBER,
-    choose_mark,
-    column_for,
-    declare_missing_values,
-    marks_shown,
-    numbers_among,
-    read_cells,
-)
 from etl._io.table import Declared, Table
 from etl._model.errors import InputError
-from etl._model.settings import ReadingSettings
 from etl._model.wording import quoted_setting
 
 _BATCH_CELLS = 1_000_000
@@ -27,7 +19,8 @@ _BATCH_CELLS = 1_000_000
 _PLAIN = r"(?-u)^-?(0|[1-9]\d*|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))([eE][+-]?\d+)?$"
 _WITH_UNIT = r"^([<>]?-?[\d.,]*\d) ?([\pL°][\pL/^\d²]*)$"
 _FEWEST_DISTINCT = 5  # so many different numbers are hardly the names of categories
-_GAPS = [word for word in NO_NUMBER if word not in ("none", "nil")]  # those two can be answers
+# None and nil can be answers.
+_GAPS = [word for word in numbers.NO_NUMBER if word not in ("none", "nil")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,24 +60,23 @@ class Column:
         unread = self.cells["mark"].is_null() & self.text.is_not_null()
         if not unread.any():
             return unread
-        return unread & ~self.text.str.to_lowercase().is_in(NO_NUMBER).fill_null(True)
+        return unread & ~self.text.str.to_lowercase().is_in(numbers.NO_NUMBER).fill_null(True)
 
     @cached_property
     def is_numeric(self) -> bool:
         if not self.text.count():
             return True
-        numbers = self.cells.filter(pl.col("mark").is_not_null())
+        numeric = self.cells.filter(pl.col("mark").is_not_null())
         strays = self.text.filter(self.is_stray)
         if strays.is_empty():
-            return numbers.height > 0
-        distinct = numbers["with_point"].n_unique()
-        if numbers["has_flag"].all():
+            return numeric.height > 0
+        distinct = numeric["with_point"].n_unique()
+        if numeric["has_flag"].all():
             return False  # as the wards 4 A and 4 B are
-        is_measured = distinct >= _FEWEST_DISTINCT or (numbers["with_point"] % 1 != 0).any()
+        is_measured = distinct >= _FEWEST_DISTINCT or (numeric["with_point"] % 1 != 0).any()
         is_mostly_gaps = is_measured and distinct >= strays.n_unique()
-        return numbers.height >= strays.len() or (
-            is_mostly_gaps and not strays.str.contains(r"\d").any()
-        )
+        has_word_gaps = is_mostly_gaps and not strays.str.contains(r"\d").any()
+        return numeric.height >= strays.len() or has_word_gaps
 
     def numbers(self) -> pl.Series:
         """Read the cells as numbers, or name the first that is none."""
@@ -124,7 +116,7 @@ class Column:
             return self
         words = [text.strip().lower() for text in missing_values]
         is_code = pl.col("text").str.to_lowercase().is_in(words) | (
-            pl.col("with_point").is_in(numbers_among(missing_values)) & ~pl.col("censored")
+            pl.col("with_point").is_in(numbers.numbers_among(missing_values)) & ~pl.col("censored")
         )
         emptied = pl.when(~is_code.fill_null(False)).then(pl.exclude("row", "is_code"))
         return replace(self, cells=self.cells.with_columns(emptied, is_code=is_code))
@@ -133,21 +125,16 @@ class Column:
 class WideTable:
     """A table's columns. For those at the positions ``as_numbers``, value labels are ignored."""
 
-    def __init__(
-        self,
-        database: Database,
-        table: Table,
-        reading: ReadingSettings,
-        as_numbers: Collection[int | None] = (),
-    ) -> None:
+    def __init__(self, job: Job, table: Table, as_numbers: Collection[int | None]) -> None:
+        database, reading = job.database, job.settings.reading
         self._table, self._reading = table, reading
-        declare_missing_values(database, reading)
+        numbers.declare_missing_values(database, reading)
         with table.scan(database, on_read=int, items=None) as relation:
             stored = database.frame(f"SELECT * FROM {relation}").get_columns()
         declared = [table.declared.get(position, Declared()) for position in range(len(stored))]
         for position in range(len(stored)):
-            if position in as_numbers and (numbers := declared[position].numbers) is not None:
-                stored[position] = numbers
+            if position in as_numbers and (unlabelled := declared[position].numbers) is not None:
+                stored[position] = unlabelled
                 declared[position] = declared[position]._replace(is_labelled=False)
         extra = [text.strip() for text in reading.missing_values]
         extra += [f"{text}.0" for text in extra]
@@ -156,32 +143,31 @@ class WideTable:
         self.columns: list[Column] = []
         rows = len(stored[0])
         width = max(_BATCH_CELLS // max(rows, 1), 1)
-        added = (
-            pl.int_range(1, rows + 1, dtype=pl.Int32).alias("row"),
-            pl.lit(False).alias("is_code"),
-        )
+        row_numbers = pl.int_range(1, rows + 1, dtype=pl.Int32)
         for start in range(0, len(stored), width):
             batch = stored[start : start + width]
             cells = _cells(database, pl.concat(map(_as_text, batch), rechunk=True), extra)
             for position, series in enumerate(batch, start):
                 own = _typed(cells.slice((position - start) * rows, rows), series.dtype)
-                name, own = table.columns[position], own.with_columns(*added)
+                own = own.with_columns(row=row_numbers, is_code=False)
+                name = table.columns[position]
                 column = Column(name, table.name, position, own, declared[position])
                 self.columns.append(_without_unit(database, column))
         self._marks = {
             mark
             for column, series in zip(self.columns, stored, strict=True)
             if not series.dtype.is_numeric() and column.is_numeric
-            for mark in marks_shown(column.cells)
+            for mark in numbers.marks_shown(column.cells)
         }
 
     def resolve_decimal_mark(self, column: Column) -> Column:
         """Decide the column's decimal mark, and put the numbers so read in ``with_point``."""
+        cells = column.cells
         try:
-            mark = choose_mark(column.cells, self._marks, self._table, column.name, self._reading)
+            mark = numbers.choose_mark(cells, self._marks, self._table, column.name, self._reading)
         except InputError as error:
             return replace(column, doubt=str(error))
-        return replace(column, cells=column.cells.with_columns(with_point=column_for(mark)))
+        return replace(column, cells=cells.with_columns(with_point=numbers.column_for(mark)))
 
 
 def whole_numbers_if_exact(ids: pl.Series) -> pl.Series:
@@ -213,7 +199,7 @@ def _as_text(column: pl.Series) -> pl.Series:
 
 def _cells(database: Database, text: pl.Series, missing: list[str]) -> pl.DataFrame:
     is_plain = (text.str.contains(_PLAIN) & ~text.is_in(missing)).fill_null(False)
-    readings = read_cells(database, text.filter(~is_plain))
+    readings = numbers.read_cells(database, text.filter(~is_plain))
     cells = text.to_frame().join(readings, on="raw", how="left", maintain_order="left")
     raw = pl.col("raw")
     number = raw.cast(pl.Float64, strict=False)

@@ -97,11 +97,8 @@ def id_rank(column: Column, is_first: bool, *, is_key: bool = False) -> int | No
     """
     key, text = words(column.name), column.text
     marks_a_group = text.n_unique() <= 2 < len(text)  # as patient = yes or no does
-    if (
-        marks_a_group
-        and not (is_key and is_first)
-        and re.fullmatch("patient|subject|participant|study.*", key)
-    ):
+    may_name_a_group = re.fullmatch("patient|subject|participant|study.*", key)
+    if marks_a_group and may_name_a_group and not (is_key and is_first):
         return None
     if _PATIENT.fullmatch(key):
         return 0

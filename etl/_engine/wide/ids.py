@@ -76,10 +76,9 @@ def choose_id(file: str, columns: list[Column], keys: list[Key]) -> tuple[Column
     ranks = column_types.id_ranks(columns, is_key=True)
     ranked = {c: rank for c, rank in ranks.items() if not is_stay_id(c.name)}
     if not ranked:
-        stays = [column.name for column in ranks]
-        fault = (
-            f"identifies stays ({listing(stays)}), not patients" if stays else "has no id column"
-        )
+        fault = "has no id column"
+        if stays := [column.name for column in ranks]:
+            fault = f"identifies stays ({listing(stays)}), not patients"
         raise InputError(
             f"{file} {fault}. Give it a column named {patients.names[0]} that holds the patients' "
             f"ids; its columns are {listing((column.name for column in columns), 12)}."
@@ -111,12 +110,10 @@ def match(column: Column, key: Key) -> Matches:
     # 10,000 is the id 10 with decimals, unless others show that the mark separates thousands.
     is_grouped = any(_GROUPED.fullmatch(text) and not text.endswith("000") for text in given)
     known = {text: text in key.spellings.get(_plain(text), ()) for text in given}
-    plain = {
-        text: _plain(re.sub(r"\D", "", text))
-        if is_grouped and _GROUPED.fullmatch(text) and not known[text]
-        else _plain(text)
-        for text in given
-    }
+    plain = {text: _plain(text) for text in given}
+    for text in given:
+        if is_grouped and _GROUPED.fullmatch(text) and not known[text]:
+            plain[text] = _plain(re.sub(r"\D", "", text))
     cut = _cut_short(plain.values(), key)
     found, rounded, alike = {}, set(), set()
     for text, form in plain.items():

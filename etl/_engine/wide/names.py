@@ -76,11 +76,7 @@ class Names:
 
     def _of_tables(self, names: Iterable[str]) -> list[str]:
         """Leave out the names of measured variables, which their source has checked."""
-        return [
-            name
-            for name in names
-            if self._measured is None or any(t.has(name) for t in self._tables)
-        ]
+        return [n for n in names if self._measured is None or any(t.has(n) for t in self._tables)]
 
     def _all(self, names: Iterable[str], setting: str) -> list[str]:
         return [self._one(name, setting) for name in names]

@@ -135,11 +135,8 @@ class ColumnClassifier:
         return own.fill_null(given)
 
     def _conflict(self, table: Table) -> InputError:
-        names = [
-            c.column.name
-            for c in self._candidates
-            if c.column.varies and c.column.name not in self._names.drop and not self._why_unused(c)
-        ]
+        varying = [c for c in self._candidates if c.column.varies and not self._why_unused(c)]
+        names = [c.column.name for c in varying if c.column.name not in self._names.drop]
         return InputError(
             f"{table.name} is a REDCap export with a row per instrument or event, and some "
             f"records have several different values of {listing(names, 12)}. The table needs one "
@@ -269,9 +266,8 @@ class ColumnClassifier:
         if names := self._maybe_codes:
             self._findings.warnings.append(
                 f"These hold a few whole numbers that may be codes, and were used as measurements: "
-                f"{listing(names)}. For codes, set categorical = "
-                f"{quoted_setting(names)} under [cohort.table]; list scores or "
-                "counts in linear or keep."
+                f"{listing(names)}. For codes, set categorical = {quoted_setting(names)} under "
+                "[cohort.table]; list scores or counts in linear or keep."
             )
         if names := self._maybe_dates:
             self._findings.warnings.append(

@@ -64,9 +64,8 @@ def joined_records(columns: list[Column], ids: pl.Series) -> tuple[list[Column],
         value = pl.coalesce(pl.col("with_point").cast(pl.String), "text").drop_nulls()
         if (rows.group_by("record").agg(n=value.n_unique())["n"] > 1).any():
             conflicts.append(column.name)
-        first = rows.sort("record", pl.col("text").is_null(), "row").unique(
-            "record", keep="first", maintain_order=True
-        )
+        filled_first = rows.sort("record", pl.col("text").is_null(), "row")
+        first = filled_first.unique("record", keep="first", maintain_order=True)
         joined.append(replace(column, cells=first.drop("record")))
     return joined, conflicts
 
@@ -146,13 +145,10 @@ def _adds_up(columns: list[Column], row: int) -> bool:
         return False
     numeric = [c.cells["with_point"] for c in columns if c.is_numeric]
     pairs = [(v[row], v[:row].drop_nulls().to_numpy()) for v in numeric if v[row] is not None]
-    pairs = [(value, above) for value, above in pairs if len(above) > 1 and above.std() > 0]
-    sums = sum(
-        value > above.max() and np.isclose(value, above.sum(), 1e-3) for value, above in pairs
-    )
-    means = sum(abs(value - above.mean()) < 0.02 * above.std() for value, above in pairs)
+    pairs = [(cell, above) for cell, above in pairs if len(above) > 1 and above.std() > 0]
+    sums = sum(cell > above.max() and np.isclose(cell, above.sum(), 1e-3) for cell, above in pairs)
+    means = sum(abs(cell - above.mean()) < 0.02 * above.std() for cell, above in pairs)
     # A patient whose gaps were filled with means has an id, or else some other detail.
-    is_bare = columns[0].text[row] is None and all(
-        column.text[row] is None for column in columns if not column.is_numeric
-    )
+    details = [columns[0], *(column for column in columns if not column.is_numeric)]
+    is_bare = all(column.text[row] is None for column in details)
     return bool(sums >= max(2, len(pairs) / 2) or (is_bare and sums + means >= max(2, len(pairs))))

@@ -32,7 +32,7 @@ def read_sheet(
         if times > 1:
             table.find(name)  # raises, naming the column
     as_numbers = {table.find(name) for name in names.numeric + names.keep} - {None}
-    wide = WideTable(job.database, table, job.settings.reading, as_numbers)
+    wide = WideTable(job, table, as_numbers)
     columns = [column for column in wide.columns if column.name or column.text.count()]
     columns = patient_rows(columns, job.findings)
     if not columns[0].cells.height:
@@ -41,8 +41,7 @@ def read_sheet(
     id_column = find_id(columns)
     if id_column is None:
         return Sheet(table, columns, None)
-    place = columns.index(id_column)
-    ids = id_column.ids
+    place, ids = columns.index(id_column), id_column.ids
     if any(map(is_redcap_marker, table.columns)) and ids.drop_nulls().is_duplicated().any():
         job.findings.notes.append(
             "The table is a REDCap export with a row per instrument or event. The rows of each "

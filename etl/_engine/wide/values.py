@@ -8,7 +8,7 @@ import polars as pl
 from etl._engine import checks
 from etl._engine import outlier_messages as messages
 from etl._engine.drop_reasons import DropReason
-from etl._engine.outliers import Outlier, find_outliers
+from etl._engine.outliers import Counts, Floats, Outlier, find_outliers
 from etl._engine.wide.cells import Column
 from etl._model.dictionary import Entry
 from etl._model.findings import Findings
@@ -33,10 +33,8 @@ class ValueReader:
     def numbers(self, column: Column, changes: VariableSettings, entry: Entry | None) -> pl.Series:
         name, values = column.name, column.numbers().to_numpy()
         low, high = changes.range or (-LARGEST_VALUE, LARGEST_VALUE)
-        censored, flagged, is_code = (
-            column.cells[key].fill_null(False).to_numpy()
-            for key in ("censored", "has_flag", "is_code")
-        )
+        flags = column.cells.select("censored", "has_flag", "is_code").fill_null(False)
+        censored, flagged, is_code = (flag.to_numpy() for flag in flags)
         reasons = {
             DropReason.MISSING_CODE: is_code,
             DropReason.NOT_A_NUMBER: column.text.is_not_null().to_numpy() & ~np.isfinite(values),
@@ -94,9 +92,7 @@ class ValueReader:
         self._warnings.append(text)
         self.cautions[name].append(text)
 
-    def _check(
-        self, column: Column, values: np.ndarray, counts: np.ndarray, entry: Entry | None
-    ) -> None:
+    def _check(self, column: Column, values: Floats, counts: Counts, entry: Entry | None) -> None:
         name = column.name
         if labelled := [found for found in column.declared.doubtful if found[0] in values]:
             self._warn(name, messages.doubtful_labels(name, labelled, self._small))
@@ -110,12 +106,7 @@ class ValueReader:
             self.cautions[name].append(messages.outlier_warning([(name, outlier)], self._small))
 
     def _check_range(
-        self,
-        name: str,
-        values: np.ndarray,
-        counts: np.ndarray,
-        entry: Entry,
-        outliers: list[Outlier],
+        self, name: str, values: Floats, counts: Counts, entry: Entry, outliers: list[Outlier]
     ) -> list[Outlier]:
         """Warn of values outside the dictionary's range, and return the outliers not covered."""
         low, high = entry.range

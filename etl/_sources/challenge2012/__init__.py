@@ -31,9 +31,6 @@ class Challenge2012(StagedSource):
             if not sets.keys() & {name, "records"}:  # loose records belong to no set
                 inventory.add_absent(name)
 
-    def table_of(self, code: str) -> str:
-        return "records"
-
 
 SOURCE = Challenge2012(
     name="challenge2012",
@@ -42,6 +39,7 @@ SOURCE = Challenge2012(
     "2012;39:245-248), under the ODC-By 1.0 licence.",
     evidence=Evidence.FILE_NAMES,
     tables=(TableSpec("records", "record time parameter value", loaded=True),),
+    event_table="records",
     window_labels={
         "stay": "the first 48 hours of the stay",
         "last_24h": "hours 24 to 48 of the stay",

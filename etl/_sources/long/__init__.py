@@ -1,28 +1,27 @@
 """A hospital's own extract: a table of stays and a table of measurements."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from etl._engine.extract import Inventory
 from etl._engine.location import Folder, Location, only_file
-from etl._engine.source import Evidence, Job
+from etl._engine.source import Evidence, Job, Source
 from etl._engine.staged_source import StagedSource
 from etl._io.open import open_table
 from etl._io.sql_files import sql
-from etl._io.table import split_name
+from etl._io.table import OnRead, split_name
 from etl._model.dictionary import Entry
 from etl._model.errors import InputError
+from etl._model.measured import Measured
 from etl._model.settings import LongSettings
 from etl._model.wording import listing, suggestion
 from etl._sources.long.columns import map_events, map_stays
-
-if TYPE_CHECKING:
-    from etl._model.cohort import Cohort
 
 _TABLES = {"stays", "events"}
 
 
 class Long(StagedSource):
+    passes = 2  # The first learns how the events are spelt.
+
     def detect(self, location: Location) -> bool:
         return location.settings.long != LongSettings() or _usual_tables(location) == _TABLES
 
@@ -50,14 +49,10 @@ class Long(StagedSource):
             used = [f"{key} = {table.columns[i]}" for key, i in columns.items() if i is not None]
             inventory.found.append(f"{table.name}: {listing(used)}")
 
-    def build(self, job: Job) -> "Cohort":
-        from etl._engine.run_sql import cohort_from_events, reading_progress
+    def prepare(self, job: Job, on_read: OnRead) -> tuple[Source, list[Measured]]:
         from etl._sources.long.prepare import prepare_long
 
-        # A first pass learns how the events are spelt.
-        with reading_progress(self, job, passes=2) as on_read:
-            supported, selected = prepare_long(self, job, on_read)
-            return cohort_from_events(supported, job, selected, on_read)
+        return prepare_long(self, job, on_read)
 
     def codes_of(self, name: str, entry: Entry) -> Iterable[str]:
         return [name, entry.label, *super().codes_of(name, entry)]

@@ -1,13 +1,12 @@
 """Finds the long format's columns: by the study file, or else by their usual names."""
 
-from collections.abc import Sequence
-
 from etl._io.table import Table
 from etl._model.errors import InputError
-from etl._model.settings import EventsSettings, LongSettings, StaysSettings
+from etl._model.settings import LongSettings
 from etl._model.wording import listing
 
 Columns = dict[str, int | None]
+Mapped = tuple[Columns, list[str]]  # with the faults
 
 _IDS = {
     "patient_id": "patient_id subject_id person_id patientid patient pid mrn",
@@ -30,11 +29,14 @@ _EVENTS = _IDS | {
     "unit": "unit units valueuom uom",
     "error": "error",
 }
+_NEEDED: dict[str, list[tuple[str, ...]]] = {
+    "stays": [("patient_id",), ("intime",), ("outtime",)],
+    "events": [("patient_id", "stay_id"), ("time",), ("code",), ("value",)],
+}
 
 
-def map_stays(table: Table, settings: LongSettings) -> tuple[Columns, list[str]]:
-    needed = [("patient_id",), ("intime",), ("outtime",)]
-    columns, faults = _map(table, "stays", settings.stays, _STAYS, needed)
+def map_stays(table: Table, settings: LongSettings) -> Mapped:
+    columns, faults = _map(table, "stays", settings, _STAYS)
     # Of two columns for one fact, use the one that the settings name.
     for preferred, other in (("age", "birth_date"), ("death_time", "died")):
         if getattr(settings.stays, other) and not getattr(settings.stays, preferred):
@@ -44,9 +46,8 @@ def map_stays(table: Table, settings: LongSettings) -> tuple[Columns, list[str]]
     return columns, faults
 
 
-def map_events(table: Table, settings: LongSettings) -> tuple[Columns, list[str]]:
-    needed = [("patient_id", "stay_id"), ("time",), ("code",), ("value",)]
-    columns, faults = _map(table, "events", settings.events, _EVENTS, needed)
+def map_events(table: Table, settings: LongSettings) -> Mapped:
+    columns, faults = _map(table, "events", settings, _EVENTS)
     if settings.events.stay_id and not settings.events.patient_id:
         columns["patient_id"] = None
     if columns["patient_id"] is not None:
@@ -54,15 +55,9 @@ def map_events(table: Table, settings: LongSettings) -> tuple[Columns, list[str]
     return columns, faults
 
 
-def _map(
-    table: Table,
-    role: str,
-    named: StaysSettings | EventsSettings,
-    usual: dict[str, str],
-    needed: Sequence[tuple[str, ...]],
-) -> tuple[Columns, list[str]]:
+def _map(table: Table, role: str, settings: LongSettings, usual: dict[str, str]) -> Mapped:
     columns: Columns = dict.fromkeys(usual)
-    faults = []
+    named, faults = getattr(settings, role), []
     for key in usual:
         if name := getattr(named, key):
             try:
@@ -76,7 +71,7 @@ def _map(
     faults += [
         f"{table.name} has no column for {keys[0]}. Set {keys[0]} under [cohort.long.{role}] in "
         f"the study file to one of: {listing(table.columns, 20)}."
-        for keys in needed
+        for keys in _NEEDED[role]
         if all(columns[key] is None and not getattr(named, key) for key in keys)
     ]
     return columns, faults

@@ -56,21 +56,19 @@ def prepare_long(source: Source, job: Job, on_read: OnRead) -> tuple[Source, lis
             f"Left out {counted(skipped, 'row')} of units, totals or remarks in the table of stays."
         )
     for key in _FLAGS:
-        _learn_flag_values(database, stays, key, settings)
+        _learn_flag_values(job, stays, key)
     _learn_age_spelling(database, stays, settings)
 
     with database.reading("raw_events", events, on_read):
         value_type = database.run("SELECT column_type FROM (DESCRIBE SELECT value FROM raw_events)")
         database.store("spellings", sql("staging/long/spellings"))
     database.run(sql("staging/long/lookups"))
-    read_times(database, {"stay": stays, "event": events}, settings, findings)
+    read_times(job, {"stay": stays, "event": events})
 
     rows_by_code = dict(database.run("SELECT code, sum(row_count) FROM event_codes GROUP BY code"))
     selected = select_variables(source, job, rows_by_code)
     _report_codes(job, rows_by_code, selected)
-    store_values(
-        database, events, selected, settings, findings, is_text=value_type == [("VARCHAR",)]
-    )
+    store_values(job, events, selected, is_text=value_type == [("VARCHAR",)])
     return source, selected
 
 
@@ -80,15 +78,12 @@ def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> So
     has_death = stays.has("death_time") or stays.has("died")
     where = "in the ICU" if source.unit == "icu_stay" else "during the stay"
     statics = {AGE: has_age, MALE: stays.has("sex"), EMERGENCY: stays.has("emergency")}
+    has_emergency = statics[EMERGENCY] or source.unit == "visit"  # A visit needs none.
     for present, lacking, result in (
         (has_age, "age or birth_date", "there is no age limit and no age predictor"),
         (has_death, "death_time or died", f"patients who died {where} are not excluded"),
         (statics[MALE], "sex", "sex is not a predictor"),
-        (
-            statics[EMERGENCY] or source.unit == "visit",
-            "emergency",
-            "emergency admission is not a predictor",
-        ),
+        (has_emergency, "emergency", "emergency admission is not a predictor"),
     ):
         if not present:
             findings.warnings.append(
@@ -105,15 +100,13 @@ def _limited_to_columns(source: Source, stays: Opened, findings: Findings) -> So
     )
 
 
-def _learn_flag_values(
-    database: Database, stays: Opened, key: str, settings: CohortSettings
-) -> None:
+def _learn_flag_values(job: Job, stays: Opened, key: str) -> None:
     setting, yes_pattern, no_pattern = _FLAGS[key]
     if column_key(stays.header(key)) == "male":
         yes_pattern, no_pattern = _YES, _NO
-    seen = database.frame(f"SELECT DISTINCT to_code({key}) AS code FROM raw_stays")["code"]
+    seen = job.database.frame(f"SELECT DISTINCT to_code({key}) AS code FROM raw_stays")["code"]
     values = sorted(seen.drop_nulls())
-    named = getattr(settings.long.stays, setting)
+    named = getattr(job.settings.long.stays, setting)
     yes = [v for v in values if re.fullmatch(yes_pattern, v)]
     if named is not None:
         yes = [v for v in values if v in map(code_key, named)]
@@ -124,7 +117,7 @@ def _learn_flag_values(
             f"{stays.table.name}, column {stays.header(key)} holds {listing(values, 8)}. Say which "
             f"of them count with {setting} under [cohort.long.stays] in a study file."
         )
-    database.set(**{f"{key}_yes": [*yes, ""], f"{key}_no": [*no, ""]})
+    job.database.set(**{f"{key}_yes": [*yes, ""], f"{key}_no": [*no, ""]})
 
 
 def _learn_age_spelling(database: Database, stays: Opened, settings: CohortSettings) -> None:
@@ -132,8 +125,7 @@ def _learn_age_spelling(database: Database, stays: Opened, settings: CohortSetti
     # No age is in the thousands, so whichever mark there is must be the decimal one.
     has_comma = cells["text"].str.contains(",", literal=True).any()
     database.set(stays_mark=settings.reading.decimal or ("," if has_comma else "."))
-    unreadable = database.run(sql("staging/long/unreadable_age"))[0][0]
-    if unreadable:
+    if unreadable := database.run(sql("staging/long/unreadable_age"))[0][0]:
         raise InputError(
             f"{stays.table.name}, column {stays.header('age')}: '{unreadable}' is not an age in "
             "years. Mend it, or list it in missing_values under [cohort.reading]."

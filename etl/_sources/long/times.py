@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from etl._io.database import Database
+from etl._engine.source import Job
 from etl._io.numbers import choose_mark, read_cells
 from etl._io.sql_files import sql
 from etl._io.table import Opened
 from etl._model.errors import InputError
-from etl._model.findings import Findings
-from etl._model.settings import CohortSettings
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S %f", "%I:%M %p", "%I:%M:%S %p")
@@ -16,14 +14,12 @@ _NAMED_MONTHS = ("%d %b", "%d %B", "%b %d", "%B %d")
 _ORDER_MEND = "Set day_first = true or false under [cohort.reading] in a study file."
 
 
-def read_times(
-    database: Database, files: dict[str, Opened], settings: CohortSettings, findings: Findings
-) -> None:
+def read_times(job: Job, files: dict[str, Opened]) -> None:
     """For each role, turn ``<role>_time_texts`` (name, raw) into ``<role>_times`` (raw, time)."""
-    shown = {role: _date_order(database, role, file, settings) for role, file in files.items()}
+    database, findings, unit = job.database, job.findings, job.settings.long.time_unit
+    shown = {role: _date_order(job, role, file) for role, file in files.items()}
     known = {order for order, _ in shown.values() if order is not None}
-    unit = settings.long.time_unit
-    zones: set[bool] = set()
+    zones: set[str] = set()
     firsts = []
     for role, file in files.items():
         day_first, example = shown[role]
@@ -38,14 +34,12 @@ def read_times(
             firsts.append("day" if day_first else "month")
         database.view("times", f"SELECT * FROM {role}_time_texts")
         database.set(formats=_formats(bool(day_first)), seconds_per_unit=unit and _SECONDS[unit])
-        database.set(time_mark=_decimal_mark(database, file, settings))
+        database.set(time_mark=_decimal_mark(job, file))
         database.store("parsed_times", sql("spelling/times"))
         for faults in database.frame(sql("spelling/time_faults")).iter_rows(named=True):
-            _check_column(file, faults, unit, findings)
+            _check_column(job, file, faults)
             if faults["name"] != "birth_date":
-                zones |= {
-                    zoned for zoned in (True, False) if faults["zoned" if zoned else "unzoned"]
-                }
+                zones |= {kind for kind in ("zoned", "unzoned") if faults[kind]}
         database.store(f"{role}_times", "SELECT DISTINCT raw, time FROM parsed_times")
     findings.notes += [f"Dates were read with the {part} first." for part in dict.fromkeys(firsts)]
     if len(zones) > 1:
@@ -55,14 +49,12 @@ def read_times(
         )
 
 
-def _date_order(
-    database: Database, role: str, file: Opened, settings: CohortSettings
-) -> tuple[bool | None, str | None]:
+def _date_order(job: Job, role: str, file: Opened) -> tuple[bool | None, str | None]:
     """Return whether the day comes first, if that is known, and a date for which it matters."""
-    database.view("times", f"SELECT * FROM {role}_time_texts")
-    seen = database.record(sql("spelling/date_order"))
-    if settings.reading.day_first is not None:
-        return settings.reading.day_first, seen["needs_order"]
+    job.database.view("times", f"SELECT * FROM {role}_time_texts")
+    seen = job.database.record(sql("spelling/date_order"))
+    if job.settings.reading.day_first is not None:
+        return job.settings.reading.day_first, seen["needs_order"]
     if seen["day_first"] and seen["month_first"]:
         raise InputError(
             f"{file.table.name} has dates with the day first ('{seen['day_first']}') and with the "
@@ -73,11 +65,11 @@ def _date_order(
     return (True if seen["day_first"] or seen["all_dotted"] else None), seen["needs_order"]
 
 
-def _decimal_mark(database: Database, file: Opened, settings: CohortSettings) -> str:
-    if not settings.long.time_unit or file.table.delimiter is None:
+def _decimal_mark(job: Job, file: Opened) -> str:
+    if not job.settings.long.time_unit or file.table.delimiter is None:
         return "."
-    cells = read_cells(database, database.frame("SELECT raw FROM times")["raw"])
-    return choose_mark(cells, set(), file.table, "of times", settings.reading)
+    cells = read_cells(job.database, job.database.frame("SELECT raw FROM times")["raw"])
+    return choose_mark(cells, set(), file.table, "of times", job.settings.reading)
 
 
 def _formats(day_first: bool) -> list[str]:
@@ -86,10 +78,8 @@ def _formats(day_first: bool) -> list[str]:
     return [f"{date} {clock}" for date in dates for clock in _CLOCKS]
 
 
-def _check_column(
-    file: Opened, faults: dict[str, Any], unit: str | None, findings: Findings
-) -> None:
-    key = faults["name"]
+def _check_column(job: Job, file: Opened, faults: dict[str, Any]) -> None:
+    key, unit = faults["name"], job.settings.long.time_unit
     where = f"{file.table.name}, column {file.header(key)}"
     if faults["unreadable"]:
         mend = (
@@ -106,7 +96,7 @@ def _check_column(
                 "birth with four-digit years."
             )
     elif faults["dates_only"] and not unit:
-        findings.warnings.append(
+        job.findings.warnings.append(
             f"The {key} column has dates but no times of day, so every time is taken as midnight. "
             "Length of stay, death during the stay and the window can be off by up to a day."
         )

@@ -4,26 +4,17 @@ import polars as pl
 
 from etl._engine import outlier_messages
 from etl._engine.outliers import Outlier, find_outliers
-from etl._io.database import Database
+from etl._engine.source import Job
 from etl._io.numbers import choose_mark, column_for, numbers_among, read_cells
 from etl._io.sql_files import sql
 from etl._io.table import Opened
 from etl._model.dictionary import load_dictionary
-from etl._model.findings import Findings
 from etl._model.measured import Measured
-from etl._model.settings import CohortSettings
 from etl._model.wording import listing
 
 
-def store_values(
-    database: Database,
-    events: Opened,
-    selected: list[Measured],
-    settings: CohortSettings,
-    findings: Findings,
-    *,
-    is_text: bool,
-) -> None:
+def store_values(job: Job, events: Opened, selected: list[Measured], *, is_text: bool) -> None:
+    database, settings, findings = job.database, job.settings, job.findings
     database.set(codes=[code for variable in selected for code in variable.codes])
     database.run("DELETE FROM event_codes WHERE NOT list_contains(getvariable('codes'), code)")
     results = database.frame(sql("staging/long/wanted_values"))
@@ -37,13 +28,11 @@ def store_values(
     for key, position in events.columns.items():
         if position is not None:
             outlier_messages.report_declared(events.table, position, events.header(key), findings)
-    _report(results.join(cells, on="raw"), selected, settings, findings)
+    _report(job, results.join(cells, on="raw"), selected)
 
 
-def _report(
-    results: pl.DataFrame, selected: list[Measured], settings: CohortSettings, findings: Findings
-) -> None:
-    small = findings.small
+def _report(job: Job, results: pl.DataFrame, selected: list[Measured]) -> None:
+    settings, findings, small = job.settings, job.findings, job.findings.small
     lost, flagged, outliers = [], {}, []
     for variable in selected:
         name, listed = variable.name, [text.strip().lower() for text in variable.missing_values]
@@ -56,9 +45,8 @@ def _report(
             shapes = odd["text"].str.replace_all(r"\d+", "9").str.replace_all(r"\pL+", "a")
             rows = small.counted(int(odd["row_count"].sum()), "row")
             lost.append(f"{name} ({rows}, most of the form '{shapes.str.head(12).mode().min()!s}')")
-        numbers = own.filter(
-            pl.col("value").is_finite(), ~pl.col("value").is_in(numbers_among(listed))
-        )
+        is_code = pl.col("value").is_in(numbers_among(listed))
+        numbers = own.filter(pl.col("value").is_finite(), ~is_code)
         flagged[name] = int(numbers.filter("has_flag")["row_count"].sum())
         if name not in settings.variables or not settings.variables[name].range:
             outliers += [(name, outlier) for outlier in _outliers(variable, numbers)]
@@ -80,8 +68,5 @@ def _outliers(variable: Measured, numbers: pl.DataFrame) -> list[Outlier]:
     if variable.name not in load_dictionary().variables and not (entry.by_code or entry.by_unit):
         return found
     low, high = entry.range
-    return [
-        outlier
-        for outlier in found
-        if outlier.kind != "wild" and any(low <= value <= high for value in outlier.values)
-    ]
+    codes = [outlier for outlier in found if outlier.kind != "wild"]
+    return [code for code in codes if any(low <= value <= high for value in code.values)]

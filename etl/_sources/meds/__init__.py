@@ -29,6 +29,7 @@ _DATA = TableSpec(
 )
 _CODES = TableSpec("codes", "code", "description parent_codes", required=False, loaded=True)
 _DATASET = "dataset.json"
+_STAY_IDS = {"icu_stay": ("icustay_id", "stay_id"), "admission": ("hadm_id",)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +42,8 @@ class Meds(TwoPassSource):
         root = _root(location.path)
         if (root / "metadata" / _DATASET).is_file() or (root / "metadata/codes.parquet").is_file():
             return True
-        if not (shards := _shards(root)):
-            return False
-        return any(map(ParquetTable(shards[0]).has, ("code", "events", "numeric_value")))
+        shards, columns = _shards(root), ("code", "events", "numeric_value")
+        return bool(shards) and any(map(ParquetTable(shards[0]).has, columns))
 
     def inspect(self, inventory: Inventory, location: Location) -> None:
         root = _root(location.as_folder().path)
@@ -71,9 +71,6 @@ class Meds(TwoPassSource):
 
     def leak_codes_of(self, entry: Entry) -> Iterable[str]:
         return [*leak_codes(entry), *self.leak_spellings]
-
-    def table_of(self, code: str) -> str:
-        return "data"
 
     def present_study_units(self, job: Job, on_read: OnRead) -> list[str]:
         _read_codes(job, on_read)
@@ -118,9 +115,6 @@ class Meds(TwoPassSource):
         return job.database.frame(sql("staging/meds/codes"))
 
 
-_STAY_IDS = {"icu_stay": ("icustay_id", "stay_id"), "admission": ("hadm_id",)}
-
-
 def _root(path: Path) -> Path:
     """Accept the folder data itself, too."""
     return path.resolve().parent if path.name == "data" and not (path / "data").is_dir() else path
@@ -152,7 +146,7 @@ def _read_codes(job: Job, on_read: OnRead) -> None:
     database = job.database
     with database.reading("raw_data", job.inventory.tables["data"], on_read):
         database.store("code_counts", sql("staging/meds/code_counts"))
-    if not (rows := _code_book(job).rows()):
+    if not (rows := list(_code_book(job).rows())):
         raise InputError("The files in the folder data hold no events. Export them again.")
     texts = dict.fromkeys(("name", "unit", "landmark", "detail", "diagnosis"), pl.String)
     types = texts | {"is_emergency": pl.Boolean, "icd_version": pl.Int32}
@@ -165,5 +159,6 @@ SOURCE = Meds(
     tables=(_DATA, _CODES),
     patient_id_names=("subject_id",),
     stay_settings=("stay_codes", "stay_end_codes"),
+    event_table="data",
     diagnosis_table="data",
 )

@@ -1,7 +1,7 @@
 """Reads the codes of a MEDS data set. Only birth and death are standard; the rest is habit."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,9 +57,8 @@ class Code:
         parts = self.raw.split("//")
         name = 1 if "/" in parts[0] else 2
         name += len(parts) > 1 and parts[1].lower() == "loinc"
-        return (
-            parts[-1] if len(parts) > name and parts[-1].strip().lower() not in _NO_UNIT else None
-        )
+        has_unit = len(parts) > name and parts[-1].strip().lower() not in _NO_UNIT
+        return parts[-1] if has_unit else None
 
     @property
     def diagnosis(self) -> tuple[str | None, int | None]:
@@ -103,43 +102,36 @@ class CodeBook:
                 landmarks[f"{settings.unit}_{end}"] = tuple(map(code_key, own))
         self._landmarks = {code: name for name, codes in landmarks.items() for code in codes}
 
-    def rows(self) -> list[dict[str, Any]]:
-        """Return the table ``event_codes`` of sql/staging/meds."""
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Yield the table ``event_codes`` of sql/staging/meds."""
         outcome = outcome_entry(self._settings)
         leaks = set(leak_codes(outcome)) if outcome else set()
         visits = set(map(code_key, self._settings.stay_codes))
-        rows = []
         for code in self._codes:
             names = self._names(code)
             taken = _first([*code.starts, *names, *code.loincs], self._own)
             taken = taken or _first(names, self._known)
             landmark = self._landmarks.get(_first(code.starts, self._landmarks) or "")
-            parts = (
-                re.split("/+", code.starts[0]) if landmark == "sex" else code.starts[0].split("//")
-            )
+            parts = re.split("/+" if landmark == "sex" else "//", code.starts[0])
             detail = parts[1] if len(parts) > 1 and landmark != "specimen" else None
             is_charted = taken == code.item and self.uses_items and int(taken or 0) not in LAB_ITEMS
             diagnosis, icd_version = code.diagnosis
-            rows.append(
-                {
-                    "raw": code.raw,
-                    "name": code.name,
-                    "code": taken or code.starts[0],
-                    "is_taken": bool(taken) or not leaks.isdisjoint(names),
-                    "unit": code.unit,
-                    # As in MIMIC itself, the unit text of a charted item is often wrong.
-                    "has_fixed_unit": is_charted and taken in self._known,
-                    "landmark": landmark,
-                    "detail": detail,
-                    "is_emergency": _is_emergency(detail or ""),
-                    "marks_visit": bool(_first(code.starts, visits))
-                    if visits
-                    else landmark not in ("birth", "death", "sex"),
-                    "diagnosis": diagnosis,
-                    "icd_version": icd_version,
-                }
-            )
-        return rows
+            is_clinical = landmark not in ("birth", "death", "sex")
+            yield {
+                "raw": code.raw,
+                "name": code.name,
+                "code": taken or code.starts[0],
+                "is_taken": bool(taken) or not leaks.isdisjoint(names),
+                "unit": code.unit,
+                # As in MIMIC itself, the unit text of a charted item is often wrong.
+                "has_fixed_unit": is_charted and taken in self._known,
+                "landmark": landmark,
+                "detail": detail,
+                "is_emergency": _is_emergency(detail or ""),
+                "marks_visit": bool(_first(code.starts, visits)) if visits else is_clinical,
+                "diagnosis": diagnosis,
+                "icd_version": icd_version,
+            }
 
     def spellings(self, wanted: Collection[str]) -> list[str]:
         """Return the other ways in which a study could name the codes ``wanted``."""

@@ -39,9 +39,6 @@ class Omop(TwoPassSource):
             f"'{code}' is neither"
         )
 
-    def table_of(self, code: str) -> str:
-        return "measurement"
-
     def present_study_units(self, job: Job, on_read: OnRead) -> list[str]:
         database, settings = job.database, job.settings
         if not all(map(_is_concept, settings.stay_codes)):
@@ -173,6 +170,7 @@ SOURCE = Omop(
     label="OMOP CDM",
     patient_id_names=("person_id",),
     stay_settings=("stay_codes",),
+    event_table="measurement",
     diagnosis_table="condition_occurrence",
     has_concepts=True,
     tables=(
