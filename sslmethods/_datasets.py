@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sslmethods._core.folds import fix_seed
-from sslmethods._core.typing import Floats, Indices, Seed
+from sslmethods._core.typing import Floats, Seed
 
 _RHO = 0.3
 _MEAN_ABS = np.sqrt(2 / np.pi)
@@ -84,11 +84,8 @@ def make_simulation(
         others = np.arange(_N_FIXED, n_features)
         linear, cubic = for_sets.choice(others, (2, _SET_SIZE), replace=False)
         mean += 2 * X[:, linear].sum(axis=1) + 0.05 * X[:, cubic].sum(axis=1) ** 3
-        coef[linear], coef[cubic] = 2.0, 3 * 0.05 * _variance_of_sum(cubic)
+        variance_of_sum = (_RHO ** np.abs(cubic[:, None] - cubic)).sum()
+        coef[linear], coef[cubic] = 2.0, 3 * 0.05 * variance_of_sum
     y = np.full(len(X), np.nan)
     y[:n_labeled] = mean[:n_labeled] + for_noise.standard_normal(n_labeled)
     return Simulation(X, y, coef, mean)
-
-
-def _variance_of_sum(columns: Indices) -> float:
-    return float((_RHO ** np.abs(columns[:, None] - columns)).sum())

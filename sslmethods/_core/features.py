@@ -1,7 +1,5 @@
 """A design matrix of products that is expanded only a block at a time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -33,11 +31,7 @@ class ProductFeatures:
     """
 
     def __init__(
-        self,
-        base: ArrayLike,
-        factors: ArrayLike,
-        center: ArrayLike = 0.0,
-        scale: ArrayLike = 1.0,
+        self, base: ArrayLike, factors: ArrayLike, center: ArrayLike = 0.0, scale: ArrayLike = 1.0
     ) -> None:
         # One memory layout, so that each kernel is compiled once.
         self.base: Floats = np.require(base, np.float64, ["C", "W", "E"])
@@ -58,7 +52,7 @@ class ProductFeatures:
     def __len__(self) -> int:
         return len(self.base)
 
-    def __getitem__(self, rows: Any) -> ProductFeatures:
+    def __getitem__(self, rows: Any) -> "ProductFeatures":
         """Select rows, by indices, a mask or a slice."""
         if isinstance(rows, tuple):
             raise TypeError("Only rows can be selected; call toarray() for anything else.")

@@ -28,10 +28,7 @@ def warn_of_extreme_rows(sample: Sample) -> None:
     if not len(rows):
         return
     columns = sample.base_columns[places]
-    cells = [
-        f"row {row} in column {_name(sample, column)}"
-        for row, column in zip(rows[:3], columns, strict=False)
-    ]
+    cells = [f"row {rows[i]} in column {_name(sample, c)}" for i, c in enumerate(columns[:3])]
     more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
     warning = ExtremeRowsWarning(
         f"Extreme values in unlabelled rows: {', '.join(cells)}{more} (rows count from 0). No "

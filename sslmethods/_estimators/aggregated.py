@@ -9,13 +9,8 @@ from sklearn.base import BaseEstimator
 from sslmethods._core.features import select_columns
 from sslmethods._core.sample import Sample
 from sslmethods._core.typing import Floats, Seed
+from sslmethods._estimators import two_step
 from sslmethods._estimators.linear_model import fit_nested
-from sslmethods._estimators.two_step import (
-    TwoStepModel,
-    correction_support,
-    has_h_of,
-    penalized_like,
-)
 from sslmethods._nuisance.additive import SparseAdditiveRegressor
 from sslmethods._nuisance.pairwise import PairwiseInteractionRegressor
 from sslmethods._solvers.gram import FoldedGram
@@ -24,7 +19,7 @@ from sslmethods._solvers.lasso import MAX_ITER, TOL, LassoPath
 _MULTIPLES = np.geomspace(4, 0.5, 13)
 
 
-class AggregatedLasso(TwoStepModel):
+class AggregatedLasso(two_step.TwoStepModel):
     """The aggregate of semi-supervised fits with different h: the paper's theta_AH.
 
     Starts from the first fit. For each further one, with pseudo-outcome z, it adds the step that
@@ -126,7 +121,7 @@ class AggregatedLasso(TwoStepModel):
     def _fit(self, sample: Sample, seed: int) -> None:
         self.estimators_ = [fit_nested(member, sample, seed) for member in self._members()]
         for fit in self.estimators_:
-            if not (hasattr(fit, "folds_") and has_h_of(fit, sample)):
+            if not (hasattr(fit, "folds_") and two_step.has_h_of(fit, sample)):
                 raise ValueError(f"{fit!r} is not a cross-fitted estimator of these rows.")
         self.coef_ = self.estimators_[0].coef_.copy()
         best = min(self.estimators_, key=lambda fit: fit.sigma_)
@@ -135,7 +130,7 @@ class AggregatedLasso(TwoStepModel):
         else:
             alphas = [self.alpha] * (len(self.estimators_) - 1)
         for fit, alpha in zip(self.estimators_[1:], alphas, strict=True):
-            self._correct(sample, fit.pseudo_outcome_, fit, alpha)
+            self._correct(sample, fit.pseudo_outcome_, fit, alpha, weights=None)
         self.supervised_ = best.supervised_
         self._adopt_h(sample, best)
 
@@ -159,10 +154,11 @@ def _tune_steps(sample: Sample, fits: list[Any], validation: Floats) -> list[flo
     chosen = []
     for fit, (_, others) in zip(fits[1:], records[1:], strict=True):
         alphas = fit.alpha_ * _MULTIPLES
-        errors, (X, units) = np.zeros(len(alphas)), penalized_like(fit, sample)
+        errors, (X, units) = np.zeros(len(alphas)), two_step.penalized_like(fit, sample)
         coefs = np.tile(current, (len(alphas), 1, 1))
         for fold, other in enumerate(others.toarray()):
-            support, so_far = correction_support(current[fold], other), sample.X @ current[fold]
+            support = two_step.correction_support(current[fold], other)
+            so_far = sample.X @ current[fold]
             gram = FoldedGram(select_columns(X, support), folds)
             path = LassoPath(gram.fold_problems(fit.pseudo_outcome_ - so_far)[fold])
             residuals = (validation - so_far)[folds == fold]

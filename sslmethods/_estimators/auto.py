@@ -6,11 +6,7 @@ import pandas as pd
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import describe_h, mean_and_error, pseudo_outcome
 from sslmethods._core.typing import Floats
-from sslmethods._estimators.auto_candidates import (
-    Candidate,
-    PseudoOutcomeFits,
-    supervised_candidates,
-)
+from sslmethods._estimators.auto_candidates import Candidate, PseudoOutcomeFits, lasso_candidates
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._estimators.self_tuning import SelfTuningMixin
 from sslmethods._inference.intervals import IntervalsMixin
@@ -90,11 +86,10 @@ class AutoSemiSupervisedLasso(SelfTuningMixin, IntervalsMixin, SparseLinearModel
         rows, units = sample.subset(kept).as_penalized()
         folds, h = folds[kept], stack.predictions[kept]
 
-        candidates = list(supervised_candidates(rows, folds, seed))
+        candidates = list(lasso_candidates(rows, folds, seed))
         lasso = candidates[0].fit()
-        self.sigma_, self.phi_, self.h_r2_ = describe_h(
-            rows, h, rows.X @ lasso.coef + lasso.intercept
-        )
+        linear_fit = rows.X @ lasso.coef + lasso.intercept
+        self.sigma_, self.phi_, self.h_r2_ = describe_h(rows, h, linear_fit)
         # Against this target, differences in squared error are unbiased whatever h is.
         validation = pseudo_outcome(rows, stack.without_fold[folds, np.flatnonzero(kept)])
         fits = PseudoOutcomeFits(rows, folds, h, self.sigma_)
@@ -111,11 +106,8 @@ class AutoSemiSupervisedLasso(SelfTuningMixin, IntervalsMixin, SparseLinearModel
         chosen = candidates[index]
         fit = chosen.fit()
         self.coef_, self.intercept_ = fit.coef / chosen.units / units, fit.intercept
-        self.alpha_, self.ridge_, self.correction_weight_ = (
-            chosen.alpha,
-            chosen.ridge,
-            chosen.correction_weight,
-        )
+        self.alpha_, self.ridge_ = chosen.alpha, chosen.ridge
+        self.correction_weight_ = chosen.correction_weight
         self.uses_unlabeled_ = not (np.isnan(chosen.correction_weight) or rows.labeled.all())
         self.pruned_ = not np.isnan(chosen.threshold)
         self.cv_gain_ = float(self.candidates_["gain"].iloc[index])
@@ -136,26 +128,16 @@ def _compare(
     gain, error = mean_and_error((losses[0] - losses) / unit, sample)
     # A candidate must also beat the mean, since y may be pure noise.
     over_mean, its_error = mean_and_error((validation - validation.mean()) ** 2 - losses, sample)
-    uncorrected = np.array([candidate.correction_weight == 0 for candidate in candidates])
-    stands = (
-        uncorrected
-        & (gain > _FAVOURITES_MARGIN * error)
-        & (over_mean > _FAVOURITES_MARGIN_OVER_MEAN * its_error)
-    )
+    settings = ("correction_weight", "alpha", "threshold")
+    table = pd.DataFrame({name: [getattr(c, name) for c in candidates] for name in settings})
+    uncorrected = table["correction_weight"].to_numpy() == 0
+    stands = uncorrected & (gain > _FAVOURITES_MARGIN * error)
+    stands &= over_mean > _FAVOURITES_MARGIN_OVER_MEAN * its_error
     best = favourite if stands[favourite] else 0
 
     lead, lead_error = mean_and_error(losses[best] - losses, sample)
     margins = np.where(uncorrected & (best == 0), _UNCORRECTED_MARGIN, _MARGIN)
-    margins[~np.isnan([candidate.threshold for candidate in candidates])] = _PRUNED_MARGIN
+    margins[table["threshold"].notna()] = _PRUNED_MARGIN
     eligible = (lead > margins * lead_error) & (over_mean > _MARGIN_OVER_MEAN * its_error)
     best = int(np.argmax(lead * eligible)) if eligible.any() else best
-    return pd.DataFrame(
-        {
-            "correction_weight": [candidate.correction_weight for candidate in candidates],
-            "alpha": [candidate.alpha for candidate in candidates],
-            "threshold": [candidate.threshold for candidate in candidates],
-            "gain": gain,
-            "std_error": error,
-            "chosen": np.arange(len(candidates)) == best,
-        }
-    )
+    return table.assign(gain=gain, std_error=error, chosen=table.index == best)

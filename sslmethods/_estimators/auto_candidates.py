@@ -10,14 +10,10 @@ from sslmethods._core.features import divide_columns, multiply
 from sslmethods._core.sample import Sample
 from sslmethods._core.score import pseudo_outcome
 from sslmethods._core.typing import Floats, Indices
+from sslmethods._solvers import penalty_search
 from sslmethods._solvers.gram import ALL_ROWS, FoldedGram, GramProblem
 from sslmethods._solvers.lasso import LassoPath, Solution, exact_lasso
-from sslmethods._solvers.penalty_search import (
-    Search,
-    held_out_predictions,
-    search,
-    search_supervised,
-)
+from sslmethods._solvers.penalty_search import Search, search
 from sslmethods._solvers.pruning import prune, prune_folds, thresholds
 
 _STEP = 0.75
@@ -40,10 +36,10 @@ class Candidate:
     units: Floats | float = 1.0
 
 
-def supervised_candidates(sample: Sample, folds: Indices, seed: int) -> Iterator[Candidate]:
+def lasso_candidates(sample: Sample, folds: Indices, seed: int) -> Iterator[Candidate]:
     """Yield `SupervisedLasso`'s own fit first, then its pruned refits."""
     labeled, n_folds = sample.labeled_only(), int(folds.max()) + 1
-    problems, result = search_supervised(labeled, n_folds, seed)
+    problems, result = penalty_search.search_supervised(labeled, n_folds, seed)
 
     def predict(coefs: list[Floats]) -> Floats:
         predictions = np.empty(len(folds))
@@ -80,7 +76,7 @@ class PseudoOutcomeFits:
         floor = max(floor * self._sigma * np.sqrt(self._variance), 1e-4 * alpha_max)
         paths = [LassoPath(problem, ridge=ridge * self._variance) for problem in problems[:-1]]
         result = search(paths, validation, _down_to(floor, alpha_max), stop_early=False)
-        predict = partial(held_out_predictions, problems[:-1])
+        predict = partial(penalty_search.held_out_predictions, problems[:-1])
         # Below weight 1 the t-statistics would take h for the truth.
         n_for_pruning = n_labeled if correction_weight == 1 else 0
         fitted = partial(_from_search, correction_weight, ridge * self._variance, problems, targets)
@@ -120,9 +116,8 @@ def least_penalties(n_labeled: int, n_rows: int, correction_weight: float) -> tu
 def _down_to(floor: float, alpha_max: float) -> Floats:
     if alpha_max <= floor:
         return np.array([floor])
-    return np.geomspace(
-        alpha_max * 1.001, floor, 2 + int(np.log(floor / alpha_max) / np.log(_STEP))
-    )
+    count = 2 + int(np.log(floor / alpha_max) / np.log(_STEP))
+    return np.geomspace(alpha_max * 1.001, floor, count)
 
 
 def _from_search(
@@ -136,9 +131,8 @@ def _from_search(
 ) -> Iterator[Candidate]:
     whole, target = problems[ALL_ROWS], targets[ALL_ROWS]
     fit = cache(partial(exact_lasso, whole, target, result.alpha, ridge=ridge))
-    yield Candidate(
-        correction_weight, result.alpha, ridge, np.nan, predict(result.coefs[result.best]), fit
-    )
+    candidate = partial(Candidate, correction_weight, result.alpha)
+    yield candidate(ridge, np.nan, predict(result.coefs[result.best]), fit)
     if not n_for_pruning:
         return
     cutoffs = thresholds(len(whole.xi))
@@ -146,8 +140,6 @@ def _from_search(
     def refit(index: int) -> Solution:
         return prune(whole, target, fit().coef, cutoffs, n_for_pruning)[index]
 
-    refits = prune_folds(problems[:-1], list(targets[:-1]), result, cutoffs, n_for_pruning)
+    refits = prune_folds(problems[:-1], targets[:-1], result, cutoffs, n_for_pruning)
     for index, (cutoff, coefs) in enumerate(zip(cutoffs, refits, strict=True)):
-        yield Candidate(
-            correction_weight, result.alpha, 0.0, cutoff, predict(coefs), partial(refit, index)
-        )
+        yield candidate(0.0, cutoff, predict(coefs), partial(refit, index))

@@ -12,18 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 Model = TypeVar("Model", bound=BaseEstimator)
 
 # Beside single numbers, only what is named here is copied, so a new attribute cannot slip through.
-_AGGREGATES = {
-    "coef_",
-    "feature_names_in_",
-    "classes_",
-    "alphas_",
-    "cv_errors_",
-    "candidates_",
-    "h_weights_",
-    "h_shares_",
-    "_own",
-    "_supervised",
-}
+_OF_THE_MODEL = {"coef_", "feature_names_in_", "classes_", "_own", "_supervised"}
+_OF_THE_TUNING = {"alphas_", "cv_errors_", "candidates_", "h_weights_", "h_shares_"}
 
 
 def without_data(model: Model) -> Model:
@@ -51,7 +41,7 @@ def without_data(model: Model) -> Model:
         )
     bare = _unfitted(model)
     for name, value in vars(model).items():
-        if name in _AGGREGATES or (name.endswith("_") and np.isscalar(value)):
+        if name in _OF_THE_MODEL | _OF_THE_TUNING or (name.endswith("_") and np.isscalar(value)):
             setattr(bare, name, copy.deepcopy(value))
     if hasattr(model, "_inference"):
         bare._inference = _Intervals(copy.deepcopy(model._inference.debiased))

@@ -72,9 +72,8 @@ class SparseModel(CheckedEstimator):
             warn_of_unlike_scales(sample)
         if self._follows_extreme_rows:
             warn_of_extreme_rows(sample)
-        return self._fit_checked(
-            with_sampling(sample, propensity, groups, strata, self.random_state)
-        )
+        sample = with_sampling(sample, propensity, groups, strata, self.random_state)
+        return self._fit_checked(sample)
 
     def _linear_predictor(self, X: Any) -> Floats:
         check_is_fitted(self)

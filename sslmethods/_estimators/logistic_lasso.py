@@ -107,9 +107,8 @@ class SupervisedLogisticLasso(SparseLogisticModel):
             self.alpha_, self.alphas_, self.cv_errors_ = result.alpha, result.alphas, result.errors
         else:
             self.alpha_, self.alphas_, self.cv_errors_ = float(self.alpha), np.empty(0), np.empty(0)
-        fit = GlmPaths(
-            sample.family, labeled.X, labeled.y, labeled.label_weights[None], max_iter=self.max_iter
-        )
+        weights = labeled.label_weights[None]
+        fit = GlmPaths(sample.family, labeled.X, labeled.y, weights, max_iter=self.max_iter)
         fit.solve(self.alpha_, self.tol)
         self.coef_, self.intercept_ = fit.coefs[0] / units, float(fit.intercepts[0])
         self.n_iter_ = max(fit.n_iter, 1)
@@ -185,9 +184,8 @@ class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
         # The loss curves by about sigma squared, where the squared error curves by 1.
         floor, ridge = floor * self.sigma_ * np.sqrt(variance), ridge * self.sigma_**2 * variance
         targets = np.vstack([stack.without_fold[:, kept], h])
-        paths = GlmPaths(
-            sample.family, X, targets, np.vstack([fold_weights(folds, equal), equal]), ridge=ridge
-        )
+        row_weights = np.vstack([fold_weights(folds, equal), equal])
+        paths = GlmPaths(sample.family, X, targets, row_weights, ridge=ridge)
         paths.solve(floor)
         held_out = paths.linear[folds, np.arange(len(h))][rows.labeled]
 
@@ -209,8 +207,6 @@ class SemiSupervisedLogisticLasso(SelfTuningMixin, SparseLogisticModel):
 def _search_supervised(
     labeled: Sample, folds: Indices, alphas: Floats | None, max_iter: int
 ) -> GlmSearch:
-    weights = labeled.label_weights
-    paths = GlmPaths(
-        labeled.family, labeled.X, labeled.y, fold_weights(folds, weights), max_iter=max_iter
-    )
-    return search_glm(paths, folds, labeled.y, weights, alphas)
+    weights = fold_weights(folds, labeled.label_weights)
+    paths = GlmPaths(labeled.family, labeled.X, labeled.y, weights, max_iter=max_iter)
+    return search_glm(paths, folds, labeled.y, labeled.label_weights, alphas)

@@ -129,9 +129,8 @@ class SafeSemiSupervisedLasso(TwoStepModel):
             self.supervised_ = fit_nested(self._supervised(), sample, seed)
         labeled = sample.labeled_only()
         self.coef_ = np.array(self.initial_.coef_, dtype=np.float64)
-        self._correct(
-            labeled, labeled.y, self.supervised_, self.supervised_.alpha_, labeled.row_weights
-        )
+        alpha = self.supervised_.alpha_
+        self._correct(labeled, labeled.y, self.supervised_, alpha, labeled.row_weights)
         self._adopt_h(sample, self.initial_)
 
     def _supervised(self) -> SparseLinearModel:

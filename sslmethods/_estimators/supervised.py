@@ -9,15 +9,10 @@ from sslmethods._core.typing import Floats, Seed
 from sslmethods._estimators.linear_model import SparseLinearModel
 from sslmethods._estimators.penalized import DantzigModel, PenalizedModel
 from sslmethods._inference.intervals import IntervalsMixin
+from sslmethods._solvers import penalty_search
 from sslmethods._solvers.gram import GramProblem
 from sslmethods._solvers.lasso import MAX_ITER, TOL, LassoPath, exact_lasso
-from sslmethods._solvers.penalty_search import (
-    Search,
-    default_alphas,
-    held_out_predictions,
-    search,
-    search_supervised,
-)
+from sslmethods._solvers.penalty_search import Search, default_alphas, search, search_supervised
 from sslmethods._solvers.pruning import prune, prune_folds, thresholds
 
 _L1_RATIOS = (0.8, 0.5, 0.25, 0.1)  # and 1, which is the lasso
@@ -163,7 +158,16 @@ class DantzigSelector(DantzigModel):
         self._regress(labeled, labeled.y, seed, labeled.row_weights)
 
 
-class SupervisedElasticNet(SparseLinearModel):
+class _TunedBaseline(SparseLinearModel):
+    def __init__(
+        self, *, cv: int = 5, standardize: bool = False, random_state: Seed = None
+    ) -> None:
+        self.cv = cv
+        self.standardize = standardize
+        self.random_state = random_state
+
+
+class SupervisedElasticNet(_TunedBaseline):
     """The elastic net on the labelled rows, with both penalties cross-validated. A baseline.
 
     With y in its own standard deviations, so that its unit does not matter, this minimises
@@ -197,13 +201,6 @@ class SupervisedElasticNet(SparseLinearModel):
     (5, 5)
     """
 
-    def __init__(
-        self, *, cv: int = 5, standardize: bool = False, random_state: Seed = None
-    ) -> None:
-        self.cv = cv
-        self.standardize = standardize
-        self.random_state = random_state
-
     def _fit(self, sample: Sample, seed: int) -> None:
         labeled, units = sample.labeled_only().as_penalized()
         y, unit = labeled.y, float(labeled.y.std()) or 1.0
@@ -215,13 +212,12 @@ class SupervisedElasticNet(SparseLinearModel):
             searches[ratio] = search(paths, y, alphas, stop_early=True)
         self.l1_ratio_ = min(searches, key=lambda ratio: searches[ratio].errors.min())
         self.alpha_ = searches[self.l1_ratio_].alpha
-        fit = exact_lasso(
-            whole, y, self.alpha_, ridge=self.alpha_ * (1 / self.l1_ratio_ - 1) / unit
-        )
+        ridge = self.alpha_ * (1 / self.l1_ratio_ - 1) / unit
+        fit = exact_lasso(whole, y, self.alpha_, ridge=ridge)
         self.coef_, self.intercept_ = fit.coef / units, fit.intercept
 
 
-class RefittedLasso(SparseLinearModel):
+class RefittedLasso(_TunedBaseline):
     """The cross-validated lasso, pruned by t-statistics and refitted by least squares. A baseline.
 
     The pruning is that of `AutoSemiSupervisedLasso`, on the labelled rows alone.
@@ -254,23 +250,14 @@ class RefittedLasso(SparseLinearModel):
     (5, 5)
     """
 
-    def __init__(
-        self, *, cv: int = 5, standardize: bool = False, random_state: Seed = None
-    ) -> None:
-        self.cv = cv
-        self.standardize = standardize
-        self.random_state = random_state
-
     def _fit(self, sample: Sample, seed: int) -> None:
         labeled, units = sample.labeled_only().as_penalized()
         problems, result = search_supervised(labeled, self.cv, seed)
         *fold_problems, whole = problems
         y, cutoffs = labeled.y, thresholds(sample.X.shape[1])
-        refits = prune_folds(fold_problems, [y] * self.cv, result, cutoffs, len(y))
-        errors = [
-            labeled.label_weights @ (y - held_out_predictions(fold_problems, coefs)) ** 2
-            for coefs in refits
-        ]
+        refits = prune_folds(fold_problems, np.tile(y, (self.cv, 1)), result, cutoffs, len(y))
+        held_out = [penalty_search.held_out_predictions(fold_problems, coefs) for coefs in refits]
+        errors = [labeled.label_weights @ (y - predictions) ** 2 for predictions in held_out]
         best = int(np.argmin(errors))
         self.alpha_, self.threshold_ = result.alpha, float(cutoffs[best])
         fit = prune(whole, y, exact_lasso(whole, y, self.alpha_).coef, cutoffs, len(y))[best]

@@ -16,40 +16,20 @@ from sslmethods._solvers.gram import FoldedGram
 from sslmethods._solvers.lasso import exact_lasso
 
 _FROM_H = ("sigma_", "phi_", "h_r2_", "h_predictions_")
+_HANDED_ON = ("alpha", "h_features", "n_folds", "split_ratio", "cv", "tol", "max_iter", "n_jobs")
 
 
 class TwoStepModel(IntervalsMixin, SparseLinearModel):
-    alpha: float | None
-    h_features: Any
-    n_folds: int
-    split_ratio: float | None
-    cv: int
     tol: float
     max_iter: int
-    n_jobs: int | None
 
     _follows_extreme_rows = True
 
     def _semi_supervised_lasso(self, h: BaseEstimator | None) -> SemiSupervisedLasso:
-        shared = (
-            "alpha",
-            "h_features",
-            "n_folds",
-            "split_ratio",
-            "cv",
-            "tol",
-            "max_iter",
-            "n_jobs",
-        )
-        return SemiSupervisedLasso(h=h, **{name: getattr(self, name) for name in shared})
+        return SemiSupervisedLasso(h=h, **{name: getattr(self, name) for name in _HANDED_ON})
 
     def _correct(
-        self,
-        sample: Sample,
-        target: Floats,
-        other: Any,
-        alpha: float,
-        weights: Floats | None = None,
+        self, sample: Sample, target: Floats, other: Any, alpha: float, weights: Floats | None
     ) -> None:
         """Add the lasso of the residual on the terms selected so far or by ``other``."""
         self.alpha_ = float(alpha)
@@ -57,9 +37,8 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
         X, units = penalized_like(other, sample)
         gram = FoldedGram(select_columns(X, support), weights=weights)
         residuals = target - sample.X @ self.coef_
-        step = exact_lasso(
-            gram.problem(residuals), residuals, self.alpha_, tol=self.tol, max_iter=self.max_iter
-        )
+        problem = gram.problem(residuals)
+        step = exact_lasso(problem, residuals, self.alpha_, tol=self.tol, max_iter=self.max_iter)
         self.coef_[support] += step.coef / units[support]
         self.intercept_, self.n_iter_ = step.intercept, step.n_iter
 
@@ -76,9 +55,8 @@ class TwoStepModel(IntervalsMixin, SparseLinearModel):
 
 def penalized_like(fit: Any, sample: Sample) -> tuple[ProductFeatures, Floats]:
     """X in the units of that fit's penalty, which a step borrows; and the units."""
-    scaled, units = replace(
-        sample, standardize=sample.standardize or fit.standardize
-    ).as_penalized()
+    standardize = sample.standardize or fit.standardize
+    scaled, units = replace(sample, standardize=standardize).as_penalized()
     return scaled.X, units
 
 

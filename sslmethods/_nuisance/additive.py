@@ -105,9 +105,8 @@ def fit_curves(splines: Floats, y: Floats) -> Curves:
     # The extended BIC also charges each curve for having been picked out of p.
     coef = select(np.linalg.norm(screened / smoothness, axis=1)[:, None] * smoothness, np.log(p))
     standard_error = np.std(centred - np.tensordot(coef, splines)) / np.sqrt(n)
-    coef = select(
-        np.hypot(coef, standard_error * smoothness) * coef.any(axis=1, keepdims=True), np.log(p)
-    )
+    scales = np.hypot(coef, standard_error * smoothness) * coef.any(axis=1, keepdims=True)
+    coef = select(scales, np.log(p))
     support = np.flatnonzero(coef.any(axis=1))
     return Curves(support, coef[support], float(y.mean() - (coef * means).sum()))
 

@@ -82,12 +82,11 @@ class KernelRidge:
 
 
 @compiled
-def _add_manhattan(
-    rows: np.ndarray, landmarks_by_column: np.ndarray, distances: np.ndarray
-) -> None:
+def _add_manhattan(rows: np.ndarray, by_column: np.ndarray, distances: np.ndarray) -> None:
+    """``by_column`` holds the landmarks, transposed."""
     for i in range(len(rows)):
         totals = distances[i]
         for j in range(rows.shape[1]):
-            value, column = rows[i, j], landmarks_by_column[j]
+            value, column = rows[i, j], by_column[j]
             for k in range(len(totals)):
                 totals[k] += abs(value - column[k])

@@ -74,9 +74,8 @@ class PairwiseInteractionRegressor(PartlyLabeledRegressor):
         rows = (rows[sample.labeled] - self._mean) * self._inverse_sd
         with warn_once():
             if self.alpha is None:
-                self.terms_, self.term_coef_, self.alpha_ = select_terms(
-                    rows, outcome, self.interaction_penalty
-                )
+                selected = select_terms(rows, outcome, self.interaction_penalty)
+                self.terms_, self.term_coef_, self.alpha_ = selected
             else:
                 path = PairwiseLassoPath(rows, outcome, self.interaction_penalty)
                 for alpha in path.alpha_max * _GRID[path.alpha_max * _GRID > self.alpha]:

@@ -1,7 +1,5 @@
 """Versions of the columns that skew and outliers cannot dominate, learnt from all rows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +25,7 @@ class Columns:
     clipped: Floats
     scores: Floats
 
-    def __getitem__(self, rows: Indices | slice) -> Columns:
+    def __getitem__(self, rows: Indices | slice) -> "Columns":
         return Columns(self.raw[rows], self.fenced[rows], self.clipped[rows], self.scores[rows])
 
 

@@ -1,5 +1,6 @@
 """A cross-fitted stack of learners for the conditional mean."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -112,11 +113,9 @@ class Stack:
         self._n_jobs, self.weights = n_jobs, fits.named_weights()
         used = np.union1d(np.flatnonzero(fits.weights.any(axis=0)), fits.worth_refitting())
         self._by_learner = np.zeros((*fits.weights.shape, len(X)))
-        self._by_learner[:, used] = map_in_threads(
-            lambda learners: fits.predict([learners[i] for i in used], fits.columns),
-            fits.learners,
-            n_jobs,
-        )
+        chosen = [[learners[i] for i in used] for learners in fits.learners]
+        predict = partial(fits.predict, columns=fits.columns)
+        self._by_learner[:, used] = map_in_threads(predict, chosen, n_jobs)
         self.without_fold: Floats = np.einsum("kl,klm->km", fits.weights, self._by_learner)
         self.predictions: Floats = self.without_fold.mean(axis=0)
         own = fits.labeled if labels.groups is None else np.arange(len(X))
@@ -124,7 +123,21 @@ class Stack:
 
     def nested(self) -> Floats:
         """Like ``without_fold``, but out of fold for the other labels too. It takes longer."""
-        return _within_folds(self._fits, self._by_learner, self._n_jobs)
+        fits, kept = self._fits, self._fits.worth_refitting()
+        labeled, own, columns = fits.labeled, fits.own_folds, self._by_learner[:, kept]
+
+        def leave_out(pair: tuple[int, int]) -> None:
+            learners = fits.train(list(pair), kept)
+            for outer, inner in (pair, pair[::-1]):
+                rows = labeled[own == inner]
+                columns[outer][:, rows] = fits.predict(learners, fits.columns[rows])
+
+        def stack_without(k: int) -> Floats:
+            """The stack that the other folds' labels alone would give."""
+            return _weigh(columns[k][:, labeled[own != k]], fits.y[own != k], kept) @ columns[k]
+
+        map_in_threads(leave_out, combinations(range(len(columns)), 2), self._n_jobs)
+        return np.array([stack_without(k) for k in range(len(columns))])
 
 
 class _CrossFit:
@@ -136,10 +149,8 @@ class _CrossFit:
         X = X if X.shape[1] else np.zeros((len(X), 1))
         self.scaling = Scaling(X)
         self.columns = self.scaling.transform(X)
-        self.labeled, self._labels = (
-            np.flatnonzero(labels.labeled),
-            labels.labels_of(labels.labeled),
-        )
+        self.labeled = np.flatnonzero(labels.labeled)
+        self._labels = labels.labels_of(labels.labeled)
         self.y, self.own_folds = self._labels.y, folds[self.labeled]
         self._basis, self._seed = SplineBasis(self.columns.fenced, df=5), seed
 
@@ -178,27 +189,6 @@ class _CrossFit:
         return dict(zip(MEMBERS, self.weights.mean(axis=0).tolist(), strict=True))
 
 
-def _within_folds(fits: _CrossFit, without_one: Floats, n_jobs: int | None) -> Floats:
-    """For each fold, the stack that the other folds' labels alone would give."""
-    labeled, own = fits.labeled, fits.own_folds
-    kept = fits.worth_refitting()
-    columns = without_one[:, kept]
-
-    def leave_out(pair: tuple[int, int]) -> None:
-        learners = fits.train(list(pair), kept)
-        for outer, inner in (pair, pair[::-1]):
-            rows = labeled[own == inner]
-            columns[outer][:, rows] = fits.predict(learners, fits.columns[rows])
-
-    map_in_threads(leave_out, combinations(range(len(columns)), 2), n_jobs)
-    return np.array(
-        [
-            _weigh(of_fold[:, labeled[own != k]], fits.y[own != k], kept) @ of_fold
-            for k, of_fold in enumerate(columns)
-        ]
-    )
-
-
 def _inner_folds(labels: Labels, seed: int) -> Indices:
     generator = np.random.default_rng(seed)
     if labels.groups is None:
@@ -229,13 +219,8 @@ def _mix(predictions: Floats, y: Floats, members: Indices) -> Floats:
     prior = prior + (1 - prior.sum()) / len(prior)
     # Rows of the system: the labels, the prior, and the constraint that the weights sum to 1.
     prior_scale, constraint_scale = np.sqrt(_PRIOR_ROWS), 1e4 * np.sqrt(len(y))
-    system = np.vstack(
-        [
-            errors[admitted].T / (noise or 1.0),
-            prior_scale * np.eye(len(prior)),
-            np.full(len(prior), constraint_scale),
-        ]
-    )
+    of_labels, of_prior = errors[admitted].T / (noise or 1.0), prior_scale * np.eye(len(prior))
+    system = np.vstack([of_labels, of_prior, np.full(len(prior), constraint_scale)])
     targets = np.concatenate([np.zeros(len(y)), prior_scale * prior, [constraint_scale]])
     weights = np.zeros(len(members))
     weights[admitted], _ = nnls(system, targets, maxiter=100 * len(prior))

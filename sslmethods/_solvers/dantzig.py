@@ -35,9 +35,8 @@ class DantzigPath:
             if alpha <= self._alpha and self._follow(alpha) and self._is_optimal():
                 # A coefficient that is basic at zero must not count as selected.
                 active = self._members[0]
-                visible = (
-                    np.abs(self._values[0]) * self._sd[active] > 1e-12 * self.problem.target_sd
-                )
+                sizes = np.abs(self._values[0]) * self._sd[active]
+                visible = sizes > 1e-12 * self.problem.target_sd
                 coef[active[visible]] = self._values[0, visible]
                 return coef
             self._lp_columns = np.union1d(self._members, np.abs(self.problem.xi).argmax())
@@ -72,9 +71,7 @@ class DantzigPath:
                 return False
             self._alpha, self._members, self._signs = alpha, members[:, :size], signs[:, :size]
             if status >= 0:
-                priority = np.maximum(
-                    np.abs(self._correlation) / alpha, np.abs(self._dual_correlation)
-                )
+                priority = np.maximum(abs(self._correlation) / alpha, abs(self._dual_correlation))
                 priority[status] = np.inf
                 gram.prioritize(priority)
                 gram.fetch_by_priority()

@@ -7,12 +7,7 @@ import numpy as np
 
 from sslmethods._core.convergence import report_shortfall
 from sslmethods._core.family import Family
-from sslmethods._core.features import (
-    ProductFeatures,
-    cross_products,
-    expand,
-    select_columns,
-)
+from sslmethods._core.features import ProductFeatures, cross_products, expand, select_columns
 from sslmethods._core.typing import Floats, Indices
 from sslmethods._solvers.glm import step_length
 from sslmethods._solvers.lasso import MAX_ITER, SEARCH_TOL
@@ -131,9 +126,8 @@ class GlmPaths:
             if violation <= tol or not length or iteration == self._max_iter:
                 break
             if iteration % _STEPS_PER_HESSIAN == 0 or length < 1:
-                hessian, centers, mass = _hessian(
-                    block, weights * self.family.curvature(linear).clip(1e-9)
-                )
+                curvature = self.family.curvature(linear).clip(1e-9)
+                hessian, centers, mass = _hessian(block, weights * curvature)
                 hessian *= np.outer(sds, sds)
             state = np.array([coef, (gradient - centers * level_gradient) * sds])
             sweep(hessian, state, alpha, ridge, max(violation / 20, tol / 2), self._max_iter)

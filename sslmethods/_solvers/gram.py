@@ -1,7 +1,5 @@
 """Covariances of a design matrix for all cross-validation folds at once, a column at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -63,9 +61,8 @@ class FoldedGram:
         # the exact mean is removed afterwards; and it turns a constant column into exact zeros.
         probe = np.sort(expand(X, np.arange(0, n_rows, max(1, n_rows // 32))), axis=0)
         self._shift = probe[len(probe) // 2]
-        self._mass = self._by_training_set(
-            np.array([self.weights[rows].sum() for rows in self.fold_rows])
-        )
+        fold_mass = np.array([self.weights[rows].sum() for rows in self.fold_rows])
+        self._mass = self._by_training_set(fold_mass)
         # The order of the blocks' columns. For mirroring, the computed ones lead, by slot.
         self._order, self._mirrors = np.arange(p), n_rows >= _FEWEST_ROWS_TO_MIRROR
         spread = probe[-1] - probe[0]
@@ -85,11 +82,11 @@ class FoldedGram:
         capacity = min(p, 2**24 // max(p, 1) + 1)
         self.columns: Floats = np.empty((self.n_folds + 1, capacity, p), dtype=self._dtype)
 
-    def problem(self, target: Floats) -> GramProblem:
+    def problem(self, target: Floats) -> "GramProblem":
         """Regress a target on all rows."""
         return self.fold_problems(target)[ALL_ROWS]
 
-    def fold_problems(self, targets: Floats) -> list[GramProblem]:
+    def fold_problems(self, targets: Floats) -> list["GramProblem"]:
         """Regress in each fold and, last, on all rows.
 
         ``targets`` has shape (M,), or (n_folds + 1, M) for a different target in each.
@@ -177,10 +174,8 @@ class FoldedGram:
         start, is_new = self._n_computed, np.zeros(len(self._order), dtype=bool)
         is_new[new] = True
         stop, is_new = start + len(new), is_new[self._order]
-        near, far = (
-            start + np.flatnonzero(~is_new[start:stop]),
-            stop + np.flatnonzero(is_new[stop:]),
-        )
+        near = start + np.flatnonzero(~is_new[start:stop])
+        far = stop + np.flatnonzero(is_new[stop:])
         self._order[near], self._order[far] = self._order[far], self._order[near]
         if self._held is None:
             self._order[stop:].sort()  # Neighbouring terms are expanded faster.

@@ -33,12 +33,9 @@ class GroupLassoPath:
 
     def solve(self, alpha: float) -> Floats:
         """Return coefficients that meet each KKT condition to ``tol`` times the group's penalty."""
-        working = self._coef.any(axis=1)
-        violation, solved = 0.0, False
-        while (
-            entering := (self._pulls() > alpha * (1 + self._tol)) & ~working
-        ).any() or not solved:
-            working |= entering
+        bar = alpha * (1 + self._tol)
+        working = self._coef.any(axis=1) | (self._pulls() > bar)
+        while True:
             violation = _descend(
                 self._groups,
                 self._eigenvalues,
@@ -48,7 +45,9 @@ class GroupLassoPath:
                 self._coef,
                 self._residuals,
             )
-            solved = True
+            if not (entering := (self._pulls() > bar) & ~working).any():
+                break
+            working |= entering
         if violation > self._tol:
             report_shortfall(violation, self._tol)
         return np.einsum("gab,gb->ga", self._rotations, self._coef)

@@ -83,9 +83,8 @@ class LassoPath:
             self._violation = max(known, unknown)
             # Gradients are piecewise linear in alpha, which tells what the next steps will need.
             if fall > 0 and alpha > 0:
-                ahead = (
-                    self._gradient + (self._gradient - previous) * (1 - _LOOKAHEAD) * alpha / fall
-                )
+                change = (self._gradient - previous) * (1 - _LOOKAHEAD) * alpha / fall
+                ahead = self._gradient + change
                 gram.prioritize(np.minimum(np.abs(ahead) / (_LOOKAHEAD * alpha), 2.0))
             if unknown <= tolerance or self.n_iter >= self._max_iter:
                 return
@@ -139,9 +138,8 @@ def exact_lasso(
         coef[working] = path.solve(alpha, tol)
         intercept = part.intercept(coef[working])
         residuals = target - gram.X @ coef - intercept
-        gradient = transposed_product(
-            gram.X, share * (residuals - share @ residuals), gram.means[ALL_ROWS]
-        )
+        weighted = share * (residuals - share @ residuals)
+        gradient = transposed_product(gram.X, weighted, gram.means[ALL_ROWS])
         violated = (np.abs(gradient) > alpha + slack) & (slack > 0)
         violated[working] = False
         if not violated.any() or path.n_iter >= max_iter:

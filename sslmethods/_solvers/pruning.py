@@ -43,11 +43,7 @@ def prune(
 
 
 def prune_folds(
-    problems: list[GramProblem],
-    targets: list[Floats],
-    result: Search,
-    cutoffs: Floats,
-    n_labeled: int,
+    problems: list[GramProblem], targets: Floats, result: Search, cutoffs: Floats, n_labeled: int
 ) -> list[list[Floats]]:
     """Prune each fold's fit at the best penalty; the result is indexed by cut-off, then fold."""
     n_training = n_labeled - n_labeled // len(problems)
