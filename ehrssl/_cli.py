@@ -26,26 +26,25 @@ app = typer.Typer(
 )
 
 _INPUT = "A study file, the name of a shipped study, an extract folder or one table."
+_PLAN = "quick (minutes), full (the paper's grid at 100 replicates; hours) or a file."
 
 
 def _folder(help: str) -> Any:
     return Option(metavar="DIR", help=help)
 
 
-def _role(name: str, help: str) -> Any:
-    return Option(f"--{name}", metavar="NAME", help=f"{help} Repeatable.")
+def _many(flag: str, help: str, metavar: str = "NAME") -> Any:
+    return Option(f"--{flag}", metavar=metavar, help=f"{help} Repeatable.")
 
 
-Exposures = Annotated[list[str] | None, _role("exposure", "Report this variable's coefficient.")]
-Confounders = Annotated[list[str] | None, _role("confounder", "Adjust the exposures for this.")]
+Exposures = Annotated[list[str] | None, _many("exposure", "Report this variable's coefficient.")]
+Confounders = Annotated[list[str] | None, _many("confounder", "Adjust the exposures for this.")]
 Surrogates = Annotated[
-    list[str] | None, _role("surrogate", "Use this only to predict the outcome.")
+    list[str] | None, _many("surrogate", "Use this only to predict the outcome.")
 ]
 Join = Annotated[
     list[Path] | None,
-    Option(
-        metavar="FILE", help="Join this table by patient id, such as a review sheet. Repeatable."
-    ),
+    _many("join", "Join this table by patient id, such as a review sheet.", "FILE"),
 ]
 Event = Annotated[str | None, Option(metavar="VALUE", help="The event of a two-valued outcome.")]
 Out = Annotated[Path | None, _folder("Folder of the report. [default: reports/NAME]")]
@@ -131,9 +130,7 @@ def cohort(
         say(message)
     for message in [*built.warnings, *workspace.sampling.warnings]:
         say(f"Warning: {message}")
-    remaining = {
-        step: "not applicable" if count is None else count for step, count in built.attrition.rows()
-    }
+    remaining = {step: "not applicable" if n is None else n for step, n in built.attrition.rows()}
     if built.synthetic:
         print("Synthetic data")
     print(pd.Series(remaining).to_string())
@@ -164,19 +161,16 @@ def plan_review(
     from ehrssl._reports.review_plan import ReviewPlan
 
     if given is None and extract is None:
-        raise typer.BadParameter(
-            "name a study file, an extract folder or a table", param_hint="INPUT"
-        )
+        advice = "name a study file, an extract folder or a table"
+        raise typer.BadParameter(advice, param_hint="INPUT")
     _, workspace = _open_workspace(context)
     plan = ReviewPlan(workspace, labels)
     for message in plan.warnings:
         say(f"Warning: {message}")
     widths = plan.table().data
     assert widths is not None
-    print(
-        "Expected width of the "
-        f"interval:\n{widths.to_string(index=False, float_format='{:.3g}'.format)}\n"
-    )
+    table = widths.to_string(index=False, float_format="{:.3g}".format)
+    print(f"Expected width of the interval:\n{table}\n")
     print(f"{plan.finding()!r}\nThe same as a picture: {plan.plot}")
     flags = shlex.join(f"--join={path}" for path in plan.joined)
     print(f"Fill in the sheet from the top, then run or plan again with {flags}\n{plan.sheet}")
@@ -203,20 +197,10 @@ def init(
 
 @app.command()
 def simulate(
-    plan: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="quick (minutes), full (the paper's grid at 100 replicates; hours) or a file.",
-        ),
-    ] = "quick",
-    size: Annotated[
-        list[str] | None, Option(metavar="NxP", help="n and p, such as 300x1000. Repeatable.")
-    ] = None,
-    model: Annotated[list[int] | None, Option(metavar="M", help="1, 2 or 3. Repeatable.")] = None,
-    part: Annotated[
-        list[str] | None, Option(metavar="NAME", help="errors, split or coverage. Repeatable.")
-    ] = None,
+    plan: Annotated[str, Option(metavar="NAME", help=_PLAN)] = "quick",
+    size: Annotated[list[str] | None, _many("size", "n and p, such as 300x1000.", "NxP")] = None,
+    model: Annotated[list[int] | None, _many("model", "1, 2 or 3.", "M")] = None,
+    part: Annotated[list[str] | None, _many("part", "errors, split or coverage.")] = None,
     replicates: Replicates = None,
     out: Out = None,
     work: Work = None,
@@ -233,17 +217,10 @@ def simulate(
     from ehrssl._workspace.simulation import SimulationWorkspace
 
     sizes = [_parse_size(text) for text in size] if size else None
-    settings = load_plan(
-        plan,
-        sizes=sizes,
-        models=model or None,
-        parts=part or None,
-        replicates=replicates,
-        seed=seed,
-    )
-    workspace = SimulationWorkspace(
-        plan=settings, work=work_folder(work, "simulations"), scheduler=scheduler
-    )
+    grid = {"sizes": sizes, "models": model or None, "parts": part or None}
+    settings = load_plan(plan, replicates=replicates, seed=seed, **grid)
+    work = work_folder(work, "simulations")
+    workspace = SimulationWorkspace(plan=settings, work=work, scheduler=scheduler)
     print(run_simulation(workspace, RunOptions(_out_folder(out, "simulations"), jobs, notebooks)))
 
 
@@ -306,12 +283,9 @@ def _open_workspace(context: typer.Context) -> tuple[str, "StudyWorkspace"]:
         given, extract = ("demo" if extract is None else str(extract)), None
     overrides = ("outcome", "event", "join", "replicates", "seed", *VARIABLE_ROLES)
     name, study = load_study(given, extract=extract, **{key: option(key) for key in overrides})
-    return name, StudyWorkspace(
-        study=study,
-        work=work_folder(option("work"), name),
-        scheduler=option("scheduler"),
-        memory_limit=option("memory_limit"),
-    )
+    work = work_folder(option("work"), name)
+    scheduler, limit = option("scheduler"), option("memory_limit")
+    return name, StudyWorkspace(study=study, work=work, scheduler=scheduler, memory_limit=limit)
 
 
 def _out_folder(given: Path | None, name: str) -> Path:

@@ -1,6 +1,7 @@
 """Computing a batch on a Dask cluster. Records are stored here, so no shared disk is needed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ehrssl._cache.keys import FIT_LIBRARIES, code_digest, digest, library_versions
@@ -36,11 +37,8 @@ def compute_on_cluster(batch: Batch, address: str, on_done: Callable[[], object]
     with connect(address) as client:
         # Submitted, not scattered: the scheduler can then send it again if a worker dies.
         shared = client.submit(_Sealed.open, _Sealed(batch.shared()), pure=False)
-        common = (_perform_if_same, code, expected, batch.function, shared)
-        names = {
-            client.submit(*common, _Sealed(batch.tasks[name]), pure=False): name
-            for name in batch.missing()
-        }
+        submit = partial(client.submit, _perform_if_same, code, expected, batch.function, shared)
+        names = {submit(_Sealed(batch.tasks[name]), pure=False): name for name in batch.missing()}
         for future in as_completed(names, loop=client.loop):
             batch.store.write(names[future], future.result())
             on_done()

@@ -18,16 +18,8 @@ _FORMAT = 1
 _SOURCE_SUFFIXES = {".py", ".sql", ".toml", ".csv", ".json", ".jinja", ".css"}
 _MOST_FILES_LISTED = 20
 
-ETL_LIBRARIES = (
-    "duckdb",
-    "polars",
-    "numpy",
-    "numba",
-    "isal",
-    "pyarrow",
-    "pyreadstat",
-    "python-calamine",
-)
+_FILE_READERS = ("isal", "pyarrow", "pyreadstat", "python-calamine")
+ETL_LIBRARIES = ("duckdb", "polars", "numpy", "numba", *_FILE_READERS)
 FIT_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba")
 REPORT_LIBRARIES = ("pandas", "matplotlib", "papermill", "nbconvert")
 
@@ -51,9 +43,8 @@ def code_digest(*packages: str) -> str:
     the code on disk then differ, and results would be filed under the wrong one.
     """
     for package in packages:
-        current = digest(
-            [(name, _meaning(path.suffix, path.read_bytes())) for name, path in _sources(package)]
-        )
+        meanings = [(name, _meaning(p.suffix, p.read_bytes())) for name, p in _sources(package)]
+        current = digest(meanings)
         if _first_digests.setdefault(package, current) != current:
             raise RunError(
                 f"The code of {package} was changed while it was in use. "
@@ -64,9 +55,8 @@ def code_digest(*packages: str) -> str:
 
 def source_digest(*packages: str) -> str:
     """A digest of the very bytes of the code: quick, and moved by any edit."""
-    return digest(
-        [(name, sha256(path)) for package in packages for name, path in _sources(package)]
-    )
+    hashes = [(name, sha256(path)) for package in packages for name, path in _sources(package)]
+    return digest(hashes)
 
 
 def _sources(package: str) -> Iterator[tuple[str, Path]]:

@@ -14,6 +14,7 @@ from etl import InputError
 Part = Literal["errors", "split", "coverage"]
 Labels = Annotated[StrictInt, Field(ge=50)]
 Features = Annotated[StrictInt, Field(ge=30)]
+Size = tuple[Labels, Features]
 
 
 class Cell(NamedTuple):
@@ -36,9 +37,7 @@ class SimulationPlan(Settings):
     seed: Seed = 0
     parts: tuple[Part, ...] = Field(("errors", "split", "coverage"), min_length=1)
     models: tuple[Literal[1, 2, 3], ...] = Field((1, 2, 3), min_length=1)
-    sizes: tuple[tuple[Labels, Features], ...] = Field(
-        ((100, 200), (200, 500), (300, 1000)), min_length=1
-    )
+    sizes: tuple[Size, ...] = Field(((100, 200), (200, 500), (300, 1000)), min_length=1)
     ratios: tuple[Count, ...] = Field((1, 3, 5), min_length=1)
     split_size: tuple[Labels, Features, Count] = (400, 1000, 1200)
     coverage_size: tuple[Labels, Features, Count] = (300, 1000, 1500)

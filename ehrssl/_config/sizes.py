@@ -29,9 +29,8 @@ def experiment_sizes(
     capacity = n_labeled * (100 - _TEST_SHARE_PERCENT) // 100
     fewest = max(FEWEST_KEPT_LABELS, -(-fewest_events * n_labeled // n_events) if n_events else 0)
     if n_events and 2 * fewest > capacity:
-        return Sizes(
-            0, (), 0, "The masking experiment was skipped: the events are too few to mask any."
-        )
+        note = "The masking experiment was skipped: the events are too few to mask any."
+        return Sizes(0, (), 0, note)
     wanted = n + max(unlabeled)
     if wanted > capacity or n < fewest:
         n = max(min(n * capacity // wanted, n), fewest)

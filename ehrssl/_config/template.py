@@ -6,7 +6,7 @@ import sys
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -36,18 +36,12 @@ _ROLE_KEYS = {
 _ROLES_OF_COLUMNS = ("surrogates", "probability", "stratum", "cluster")
 
 
-class _Explained(NamedTuple):
-    """A list of columns, each written with the reason for its place there."""
-
-    reasons: dict[str, str]
-
-
-def start_study(extract: Path, target: Path, outcome: str | None, **options: Any) -> str:
+def start_study(extract: Path, target: Path, outcome: str | None, **roles: Any) -> str:
     """Write the study file, and return an account of what the extract holds and lacks.
 
-    ``options`` are ``join``, ``event`` and keys of ``[roles]``.
+    ``roles`` are the keys of ``[roles]``, beside which ``join`` and ``event`` may be given.
     """
-    join, event, roles = options.pop("join", None), options.pop("event", None), options
+    join, event = roles.pop("join", None), roles.pop("event", None)
     if target.suffix.lower() != ".toml":
         raise etl.InputError(f"--out {target}: the name of a study file must end in .toml.")
     if target.exists():
@@ -94,11 +88,9 @@ def start_study(extract: Path, target: Path, outcome: str | None, **options: Any
         account += [f"  {_printable(_described(code))}" for code in unmapped[:10]]
     chosen |= _decisions(columns)
     account += _column_account(columns)
-    cautions = "".join(
-        _comment(f"To check, {column['column']}: {column['caution']}") + "\n"
-        for column in columns
-        if column["caution"]
-    )
+    doubts = [f"To check, {c['column']}: {c['caution']}" for c in columns if c["caution"]]
+    account += doubts
+    cautions = "".join(f"{_comment(doubt)}\n" for doubt in doubts)
     body = "\n".join(_lines(Study(), "", chosen, skipped))
     write_atomically(target, f"{_INTRODUCTION}{cautions}{body}\n")
     return "\n".join(account)
@@ -117,7 +109,7 @@ def _decisions(columns: list[dict[str, str]]) -> dict[str, Any]:
     decisions: dict[str, Any] = {"cohort.table.patient_id": ids[0]} if ids else {}
     for role, key in _ROLE_KEYS.items():
         if reasons := {c["column"]: c["reason"] for c in named if c["role"] == role}:
-            decisions[key] = _Explained(reasons)
+            decisions[key] = reasons
     return decisions
 
 
@@ -125,8 +117,7 @@ def _column_account(columns: list[dict[str, str]]) -> list[str]:
     by_role: dict[str, list[str]] = {}
     for column in columns:
         by_role.setdefault(column["role"], []).append(column["column"] or "(no name)")
-    account = [f"{role.capitalize()}: {', '.join(names)}" for role, names in by_role.items()]
-    return account + [f"To check, {c['column']}: {c['caution']}" for c in columns if c["caution"]]
+    return [f"{role.capitalize()}: {', '.join(names)}" for role, names in by_role.items()]
 
 
 def _described(code: dict[str, Any]) -> str:
@@ -179,10 +170,8 @@ def _lines(
 
 
 def _toml(value: Any) -> str:
-    if isinstance(value, _Explained):
-        lines = (
-            f"    {_toml(name)},  # {_printable(why)}\n" for name, why in value.reasons.items()
-        )
+    if isinstance(value, dict):  # a list of columns, each with the reason for its place there
+        lines = (f"    {_toml(key)},  # {_printable(why)}\n" for key, why in value.items())
         return f"[\n{''.join(lines)}]"
     # JSON's strings, numbers, booleans and lists are TOML's too.
     return "..." if value is None else json.dumps(value, ensure_ascii=False)

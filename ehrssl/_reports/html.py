@@ -7,6 +7,7 @@ import nbformat
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from nbconvert import HTMLExporter
+from nbformat import NotebookNode
 
 from ehrssl import __version__
 from ehrssl._reports.methods_text import FrontMatter
@@ -16,10 +17,7 @@ from ehrssl._support.files import write_atomically
 
 
 def write_pages(
-    folder: Path,
-    front: FrontMatter,
-    pages: Sequence[Page],
-    notebooks: Mapping[str, nbformat.NotebookNode],
+    folder: Path, front: FrontMatter, pages: Sequence[Page], notebooks: Mapping[str, NotebookNode]
 ) -> None:
     """Write the index, methods.txt, the workbook and each page whose notebook was executed."""
     paragraphs = [front.banner, front.methods, front.credit, *front.references]
@@ -35,26 +33,20 @@ def write_pages(
         exclude_anchor_links=True,
     )
 
-    def body(cells: Sequence[nbformat.NotebookNode]) -> Markup:
+    def body(cells: Sequence[NotebookNode]) -> Markup:
         return Markup(exporter.from_notebook_node(nbformat.v4.new_notebook(cells=cells))[0])
 
     parts = {page.name: page for page in pages if page.name in notebooks}
     common = {"front": front, "parts": parts, "version": __version__}
-    findings = {}
+    part, findings = templates.get_template("part.html.jinja"), {}
     for name in parts:
         cells = notebooks[name].cells
-        html = templates.get_template("part.html.jinja").render(
-            common, current=name, body=body(cells)
-        )
+        html = part.render(common, current=name, body=body(cells))
         write_atomically(folder / f"{name}.html", html)
         write_atomically(folder / f"{name}.ipynb", nbformat.writes(notebooks[name]) + "\n")
         findings[name] = body([cell for cell in cells if "index" in cell.metadata.tags])
-    downloads = {
-        name: text
-        for page in parts.values()
-        for name, text in page.downloads.items()
-        if (folder / name).exists()
-    }
+    offered = {name: text for page in parts.values() for name, text in page.downloads.items()}
+    downloads = {name: text for name, text in offered.items() if (folder / name).exists()}
     files = {folder / name: text for name, text in downloads.items()}
     executed = [notebooks[name] for name in parts]
     write_atomically(folder / WORKBOOK, workbook(executed, files, bool(front.banner)))

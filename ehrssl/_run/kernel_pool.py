@@ -5,7 +5,7 @@ import site
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,8 @@ from jupyter_core.utils import run_sync
 
 from ehrssl._support.paths import PACKAGE
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", *_BLAS_THREADS, "NUMBA_NUM_THREADS")
 # glibc then keeps one fit's large arrays for the next, which saves faulting in their pages.
 _KEEP_FREED_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 _LONGEST_SOCKET_FOLDER = 85
@@ -85,7 +80,7 @@ class KernelPool:
     def __init__(self, folder: Path) -> None:
         self._folder = folder.absolute()
         self._idle: list[_Kernel] = []
-        self._busy: list[_Kernel] = []
+        self._busy: set[_Kernel] = set()
 
     @contextmanager
     def lend(self, *, reusable: bool) -> Iterator[AsyncKernelManager]:
@@ -93,15 +88,14 @@ class KernelPool:
             kernel = self._idle.pop()
         except IndexError:
             kernel = _Kernel()
-        self._busy.append(kernel)
+        self._busy.add(kernel)
         is_clean = False
         try:
             yield kernel
             self._busy.remove(kernel)
             is_clean = reusable and run_sync(kernel.reset)(self._folder)
         finally:
-            with suppress(ValueError):
-                self._busy.remove(kernel)
+            self._busy.discard(kernel)
             if is_clean:
                 self._idle.append(kernel)
             else:

@@ -9,18 +9,21 @@ from typing import Any
 
 import nbformat
 import papermill
+from nbformat import NotebookNode
 
 from ehrssl._run.kernel_pool import KernelPool
 from ehrssl._support.console import RunError
 from etl import InputError
 
+Parameters = Mapping[str, Any]
+Step = Callable[[], object]
 _POLL_SECONDS = 0.5
 
 # Their failures reach us as exceptions; logged as well, they would print tracebacks.
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
 
 
-def read_notebook(path: Path, parameters: Mapping[str, Any]) -> nbformat.NotebookNode:
+def read_notebook(path: Path, parameters: Parameters) -> NotebookNode:
     """Read a notebook and check its parameters, about which papermill would only warn."""
     try:
         notebook = nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
@@ -35,10 +38,9 @@ def read_notebook(path: Path, parameters: Mapping[str, Any]) -> nbformat.Noteboo
     return notebook
 
 
-def _for_python(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
-    notebook.metadata.kernelspec = nbformat.from_dict(
-        {"name": "python3", "display_name": "Python 3", "language": "python"}
-    )
+def _for_python(notebook: NotebookNode) -> NotebookNode:
+    kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook.metadata.kernelspec = nbformat.from_dict(kernelspec)
     for cell in notebook.cells:
         cell.metadata.setdefault("tags", [])
     return notebook
@@ -53,9 +55,7 @@ class Runner:
         self._numbers = count(1)
         logs.mkdir(parents=True, exist_ok=True)
 
-    def together(
-        self, steps: Sequence[Callable[[], object]], poll: Callable[[], object] = lambda: None
-    ) -> None:
+    def together(self, steps: Sequence[Step], poll: Step = lambda: None) -> None:
         """Take the steps in order, `jobs` at a time. The first failure stops them all."""
         with ThreadPoolExecutor(self._jobs) as pool:
             futures = [pool.submit(step) for step in steps]
@@ -73,13 +73,8 @@ class Runner:
                     wait(futures, _POLL_SECONDS)
 
     def execute(
-        self,
-        name: str,
-        notebook: nbformat.NotebookNode,
-        parameters: Mapping[str, Any],
-        *,
-        is_shipped: bool = False,
-    ) -> nbformat.NotebookNode:
+        self, name: str, notebook: NotebookNode, parameters: Parameters, *, is_shipped: bool = False
+    ) -> NotebookNode:
         """A user's notebook may change anything in its process, so no other runs there after it."""
         log = self._logs / f"{next(self._numbers)}-{name}.ipynb"
         with self._kernels.lend(reusable=is_shipped) as kernel:
@@ -119,7 +114,7 @@ class Runner:
         self._kernels.close()
 
 
-def scrubbed(executed: nbformat.NotebookNode) -> nbformat.NotebookNode:
+def scrubbed(executed: NotebookNode) -> NotebookNode:
     """The notebook without times, paths, progress bars or warnings, all of which hold no result."""
     cells = []
     for number, cell in enumerate(executed.cells):
@@ -127,6 +122,5 @@ def scrubbed(executed: nbformat.NotebookNode) -> nbformat.NotebookNode:
         if cell.cell_type == "code":
             clean["outputs"] = [out for out in cell.outputs if out.get("name") != "stderr"]
         cells.append(nbformat.from_dict(clean))
-    return nbformat.v4.new_notebook(
-        cells=cells, metadata={"kernelspec": executed.metadata.kernelspec}
-    )
+    metadata = {"kernelspec": executed.metadata.kernelspec}
+    return nbformat.v4.new_notebook(cells=cells, metadata=metadata)

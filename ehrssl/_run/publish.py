@@ -12,16 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ehrssl._cache.keys import digest
+from ehrssl._support import files
 from ehrssl._support.console import RunError
-from ehrssl._support.files import (
-    hash_folder,
-    is_intact,
-    locked,
-    read_json,
-    set_aside,
-    sha256,
-    write_json,
-)
 
 _FORMAT = 1
 _MANIFEST = "manifest.json"
@@ -38,24 +30,25 @@ class UnfinishedSwap(RunError):
 
 def current_manifest(out: Path, key: str) -> dict[str, Any]:
     """The manifest, if the folder holds the whole report with this key; otherwise empty."""
-    with locked(out / _LOCK):
+    with files.locked(out / _LOCK):
         _finish_swap(out)
         manifest = _read_manifest(out)
-        return manifest if manifest.get("key") == key and is_intact(out, manifest["files"]) else {}
+        is_current = manifest.get("key") == key and files.is_intact(out, manifest["files"])
+        return manifest if is_current else {}
 
 
 def publish(report: Path, out: Path, manifest: Mapping[str, Any]) -> None:
     """Replace the previous report with the files in `report`."""
-    content: dict[str, Any] = {"format": _FORMAT, **manifest, "files": hash_folder(report)}
+    content: dict[str, Any] = {"format": _FORMAT, **manifest, "files": files.hash_folder(report)}
     incoming = out / _INCOMING
-    with locked(out / _LOCK):
+    with files.locked(out / _LOCK):
         _finish_swap(out)
         try:
             for name in content["files"]:
                 for folder in (incoming, out):
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(report / name, incoming / name)
-            write_json(incoming / _MANIFEST, content | {"checksum": digest(content)})
+            files.write_json(incoming / _MANIFEST, content | {"checksum": digest(content)})
         finally:
             _finish_swap(out)
 
@@ -80,20 +73,20 @@ def _swap(incoming: Path, out: Path) -> None:
         return
     old = _read_manifest(out)
     old_files, new_files = old.get("files", {}), new["files"]
-    remaining = hash_folder(incoming).keys() & new_files.keys()
+    remaining = files.hash_folder(incoming).keys() & new_files.keys()
     # The index comes after the pages, so that it never links to one that is not there yet.
     for name in sorted(remaining, key=lambda name: (name == "index.html", name)):
         target = out / name
         ours = (old_files.get(name, ""), new_files[name])
         if os.path.lexists(target) and _hash(target) not in ours:
-            set_aside(target)
+            files.set_aside(target)
         target.parent.mkdir(parents=True, exist_ok=True)
         (incoming / name).replace(target)
     for name in sorted(old_files.keys() - new_files.keys()):
         if out.resolve() in (out / name).resolve().parents and _hash(out / name) == old_files[name]:
             (out / name).unlink()
     if (out / _MANIFEST).exists() and not _is_as_written(old):
-        set_aside(out / _MANIFEST)
+        files.set_aside(out / _MANIFEST)
     (incoming / _MANIFEST).replace(out / _MANIFEST)
 
 
@@ -104,9 +97,9 @@ def _is_as_written(manifest: Mapping[str, Any]) -> bool:
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
-    manifest = read_json(folder / _MANIFEST, _FORMAT)
+    manifest = files.read_json(folder / _MANIFEST, _FORMAT)
     return manifest if "key" in manifest and isinstance(manifest.get("files"), dict) else {}
 
 
 def _hash(path: Path) -> str | None:
-    return sha256(path) if path.is_file() else None
+    return files.sha256(path) if path.is_file() else None

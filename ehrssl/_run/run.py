@@ -3,22 +3,15 @@
 import platform
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ehrssl import __version__
+from ehrssl._cache import keys
 from ehrssl._cache.cluster import connect
-from ehrssl._cache.keys import (
-    ETL_LIBRARIES,
-    FIT_LIBRARIES,
-    REPORT_LIBRARIES,
-    digest,
-    library_versions,
-    source_digest,
-)
 from ehrssl._reports.methods_text import FrontMatter
 from ehrssl._reports.pages import Page
 from ehrssl._run.publish import current_manifest, publish
@@ -77,11 +70,8 @@ def update_report(workspace: Workspace, report: Report, options: RunOptions) -> 
         manifest = _manifest(workspace, report, notebooks)
         previous = current_manifest(out, manifest["key"])
         finished = read_json(work / FINISHED, _FORMAT)
-        if (
-            previous
-            and finished.get("key") == manifest["key"]
-            and is_intact(work, finished.get("files", {}))
-        ):
+        is_current = previous and finished.get("key") == manifest["key"]
+        if is_current and is_intact(work, finished.get("files", {})):
             for warning in previous.get("warnings", []):
                 say(f"Warning: {warning}")
             say("Nothing has changed since the last run.")
@@ -98,7 +88,7 @@ def _build_and_publish(
     workspace: Workspace,
     report: Report,
     options: RunOptions,
-    notebooks: Mapping[str, Path],
+    notebooks: dict[str, Path],
     manifest: dict[str, Any],
 ) -> list[Path]:
     """Return the work files that the new report rests on."""
@@ -149,25 +139,21 @@ def _find_notebooks(names: Iterable[str], own: Path | None) -> dict[str, Path]:
     return notebooks | edited
 
 
-def _manifest(
-    workspace: Workspace, report: Report, notebooks: Mapping[str, Path]
-) -> dict[str, Any]:
+def _manifest(workspace: Workspace, report: Report, notebooks: dict[str, Path]) -> dict[str, Any]:
     settings = workspace.settings
+    libraries = (*keys.ETL_LIBRARIES, *keys.FIT_LIBRARIES, *keys.REPORT_LIBRARIES)
+    versions = {"ehrssl": __version__, "python": platform.python_version()}
     manifest = {
         "seed": settings.seed,
         "settings": _without_paths(settings.model_dump(mode="json", exclude={"input"})),
         "inputs": report.inputs(),
         "synthetic": report.synthetic,
-        "versions": {
-            "ehrssl": __version__,
-            "python": platform.python_version(),
-            **library_versions(*ETL_LIBRARIES, *FIT_LIBRARIES, *REPORT_LIBRARIES),
-        },
-        "code": source_digest("ehrssl", "etl", "sslmethods"),
+        "versions": versions | keys.library_versions(*libraries),
+        "code": keys.source_digest("ehrssl", "etl", "sslmethods"),
         "notebooks": {name: sha256(path) for name, path in notebooks.items()},
     }
     as_given = settings.model_dump(mode="json", exclude={"input"}, exclude_unset=True)
-    return {"key": digest(manifest, as_given), **manifest}
+    return {"key": keys.digest(manifest, as_given), **manifest}
 
 
 def _without_paths(value: Any) -> Any:

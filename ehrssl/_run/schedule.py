@@ -11,7 +11,7 @@ from ehrssl._cache.keys import code_digest
 from ehrssl._cache.result_store import Batch
 from ehrssl._reports.cautions import Harm
 from ehrssl._reports.pages import Page
-from ehrssl._run.kernels import Runner, read_notebook, scrubbed
+from ehrssl._run.kernels import Parameters, Runner, Step, read_notebook, scrubbed
 from ehrssl._support.console import say
 from ehrssl._support.paths import shipped
 from ehrssl._workspace.base import LOGS, Workspace
@@ -19,8 +19,6 @@ from etl import progress_bar
 
 # Every job holds its own copy of the data, so more than this must be asked for.
 _MOST_DEFAULT_JOBS = 8
-
-Step = Callable[[], object]
 
 
 class Schedule:
@@ -30,19 +28,15 @@ class Schedule:
         self,
         workspace: Workspace,
         notebooks: Mapping[str, Path],
-        parameters: Mapping[str, Mapping[str, Any]],
+        parameters: Mapping[str, Parameters],
         folder: Path,
         jobs: int | None,
     ) -> None:
         self._workspace, self._parameters = workspace, parameters
         self._jobs = jobs or min(joblib.cpu_count(), _MOST_DEFAULT_JOBS)
         self._runner = Runner(folder, workspace.work / LOGS, self._jobs)
-        self._sources = {
-            name: read_notebook(notebooks[name], parameters[name]) for name in notebooks
-        }
-        self._shipped = {
-            name for name in notebooks if notebooks[name].parent == shipped("notebooks")
-        }
+        self._sources = {n: read_notebook(path, parameters[n]) for n, path in notebooks.items()}
+        self._shipped = {n for n, path in notebooks.items() if path.parent == shipped("notebooks")}
         self.executed: dict[str, Any] = {}
         self._warnings: list[tuple[Harm, str]] = []
         self.result_files: list[Path] = []
@@ -117,29 +111,24 @@ class Schedule:
             then()
 
     def _execute(self, page: Page) -> None:
-        name = page.name
-        executed = self._runner.execute(
-            name, self._sources[name], self._parameters[name], is_shipped=name in self._shipped
-        )
+        name, is_shipped = page.name, page.name in self._shipped
+        source, parameters = self._sources[name], self._parameters[name]
+        executed = self._runner.execute(name, source, parameters, is_shipped=is_shipped)
         self.executed[name] = scrubbed(executed)
 
     def _compute(self, page: Page, batch: Batch, before: Sequence[Step]) -> None:
         """Run a replicate notebook once per job; the copies share the batch's tasks."""
         missing, total = batch.missing(), len(batch.tasks)
-        say(
-            f"{batch.label}: {total - len(missing)} of {total} are stored, {len(missing)} to "
-            "compute"
-        )
+        stored = total - len(missing)
+        say(f"{batch.label}: {stored} of {total} are stored, {len(missing)} to compute")
         copies = 1 if self._workspace.scheduler else min(self._jobs, len(missing))
-
-        def lead() -> None:
-            self._execute(page)
+        lead = partial(self._execute, page)
 
         def join_in() -> None:
             if batch.missing():
                 self._execute(page)
 
-        with progress_bar(batch.label, total, total - len(missing)) as bar:
+        with progress_bar(batch.label, total, stored) as bar:
 
             def poll() -> None:
                 missing[:] = [task for task in missing if batch.store.read(task) is None]

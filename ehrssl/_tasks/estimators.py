@@ -8,17 +8,8 @@ if TYPE_CHECKING:
 
     from sslmethods import ProductFeatures
 
-_DIAGNOSTICS = (
-    "alpha",
-    "sigma",
-    "phi",
-    "h_r2",
-    "uses_unlabeled",
-    "correction_weight",
-    "pruned",
-    "ridge",
-    "cv_gain",
-)
+_AUTO_CHOICES = ("uses_unlabeled", "correction_weight", "pruned", "ridge", "cv_gain")
+_DIAGNOSTICS = ("alpha", "sigma", "phi", "h_r2", *_AUTO_CHOICES)
 
 
 class OutcomeModel(NamedTuple):
@@ -86,9 +77,7 @@ def fit_estimators(
 
 def diagnostics(fit: Any) -> dict[str, float]:
     """The fit's penalty, and what it found out about h and the unlabelled rows."""
-    return {
-        name: float(getattr(fit, f"{name}_")) for name in _DIAGNOSTICS if hasattr(fit, f"{name}_")
-    }
+    return {key: float(getattr(fit, f"{key}_")) for key in _DIAGNOSTICS if hasattr(fit, f"{key}_")}
 
 
 def _attribute_holding(outer: Estimator, inner: Estimator) -> str | None:

@@ -1,10 +1,8 @@
 """One replicate of the masking experiment: draw patients, fit, and score the fits."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import product
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +18,10 @@ _MORE_LABELS = (2, 5)
 _FEWEST_CLUSTERS = 10
 
 
-@dataclass(frozen=True)
-class LinearFit:
+class LinearFit(NamedTuple):
     coef: NDArray[np.float64]
     intercept: float
-    details: dict[str, float] = field(default_factory=dict)
+    details: dict[str, float]
 
 
 def fit_reference(labeled: DesignArrays, seed: int) -> list[float]:
@@ -51,7 +48,7 @@ def run_replicate(
     labeled, reference = shared
     rng = np.random.default_rng([seed, replicate])
     drawn, test = map(labeled.subset, _draw(labeled, n + max(unlabeled_sizes), rng))
-    fit_seed, rows = int(rng.integers(2**31)), []
+    fit_seed = int(rng.integers(2**31))
 
     def fit(count: int, sizes: Sequence[int], names: Iterable[str]) -> dict[Any, LinearFit]:
         enough = drawn.clusters is not None and len(set(drawn.clusters[:count])) >= _FEWEST_CLUSTERS
@@ -70,27 +67,28 @@ def run_replicate(
         fits = fit(n, unlabeled_sizes, estimators)
         counts = sorted({min(multiple * n, len(drawn.y)) for multiple in _MORE_LABELS})
         curves = {count: fit(count, [0], yardsticks) for count in counts}
-    for size, method in product(unlabeled_sizes, estimators):
-        error = fits[method, size].coef - reference
-        rows.append(
-            {
-                "replicate": replicate,
-                "method": method,
-                "n_labeled": n,
-                "n_unlabeled": size,
-                "l1_error": float(np.abs(error).sum()),
-                "l2_error_squared": float(error @ error),
-                **_test_errors(fits[method, size], test),
-                "selected": np.flatnonzero(fits[method, size].coef).tolist(),
-                "details": fits[method, size].details,
-                "with_more_labels": [
-                    {"n_labeled": count, **_test_errors(found[method, 0], test)}
-                    for count, found in curves.items()
-                    if method in yardsticks
-                ],
-            }
-        )
-    return rows
+
+    def row(size: int, method: str) -> dict[str, Any]:
+        result = fits[method, size]
+        error = result.coef - reference
+        return {
+            "replicate": replicate,
+            "method": method,
+            "n_labeled": n,
+            "n_unlabeled": size,
+            "l1_error": float(np.abs(error).sum()),
+            "l2_error_squared": float(error @ error),
+            **_test_errors(result, test),
+            "selected": np.flatnonzero(result.coef).tolist(),
+            "details": result.details,
+            "with_more_labels": [
+                {"n_labeled": count, **_test_errors(found[method, 0], test)}
+                for count, found in curves.items()
+                if method in yardsticks
+            ],
+        }
+
+    return [row(size, method) for size in unlabeled_sizes for method in estimators]
 
 
 def _draw(labeled: DesignArrays, count: int, rng: np.random.Generator) -> list[np.ndarray]:

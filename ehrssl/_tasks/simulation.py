@@ -20,22 +20,16 @@ _STREAMS = {"errors": 0, "split": 1, "coverage": 2}
 
 
 def simulate_cell(
-    plan_seed: int,
-    replicate: int,
-    part: str,
-    model: int,
-    n: int,
-    p: int,
-    unlabeled_sizes: tuple[int, ...],
-) -> list[dict[str, Any]]:
-    """The result rows. They do not depend on which other cells the plan holds."""
+    plan_seed: int, replicate: int, part: str, model: int, n: int, p: int, sizes: Sequence[int]
+) -> list[Record]:
+    """The result rows at these sizes N. They do not depend on which other cells the plan holds."""
     entropy = [plan_seed, _STREAMS[part], model, n, p, replicate]
     seed = int(np.random.default_rng(entropy).integers(2**31))
     if part == "errors":
-        rows = estimation_errors(model, n, p, [size // n for size in unlabeled_sizes], seed)
+        rows = estimation_errors(model, n, p, [size // n for size in sizes], seed)
     else:
         fit = split_errors if part == "split" else interval_coverage
-        rows = fit(model, n, p, unlabeled_sizes[0], seed)
+        rows = fit(model, n, p, sizes[0], seed)
     return [{key: np.asarray(value).item() for key, value in row.items()} for row in rows]
 
 
@@ -51,11 +45,8 @@ class _Draw:
         return estimator.set_params(random_state=self.seed).fit(self.X, self.y)
 
     def errors(self, fit: Any) -> Record:
-        difference = fit.coef_ / self.scale - self.truth
-        return {
-            "l1_error": float(np.abs(difference).sum()),
-            "l2_error_squared": float(difference @ difference),
-        }
+        error = fit.coef_ / self.scale - self.truth
+        return {"l1_error": float(np.abs(error).sum()), "l2_error_squared": float(error @ error)}
 
 
 def estimation_errors(

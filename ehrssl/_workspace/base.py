@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import etl
 from ehrssl._cache.cluster import compute_on_cluster
 from ehrssl._cache.keys import FIT_LIBRARIES, code_digest, digest, library_versions
 from ehrssl._cache.result_store import Batch, Store, compute_here
@@ -16,7 +15,7 @@ from ehrssl._support.console import RunError
 from ehrssl._support.files import locked, read_json, write_json
 from ehrssl._support.paths import project_folder
 from ehrssl._workspace.gitignore import ignore_in_git
-from etl import progress_bar
+from etl import InputError, progress_bar
 
 RUN_FILE = "run.json"
 """What a run passes to its notebooks in place of a study file: its settings, options included."""
@@ -62,14 +61,10 @@ class Workspace:
         return [record["result"] for record in records if record]
 
     def write_run_file(self, folder: Path, exhibits: Path, jobs: int | None) -> None:
-        shared = {
-            "work": str(self.work),
-            "scheduler": self.scheduler,
-            "exhibits": str(exhibits),
-            "jobs": jobs,
-        }
         settings = self.settings.model_dump(mode="json", exclude_unset=True)
-        write_json(folder / RUN_FILE, {"format": _RUN_FORMAT, "settings": settings, **shared})
+        run = {"format": _RUN_FORMAT, "settings": settings, "scheduler": self.scheduler}
+        folders = {"work": str(self.work), "exhibits": str(exhibits)}
+        write_json(folder / RUN_FILE, {**run, **folders, "jobs": jobs})
 
     @property
     def settings(self) -> Study | SimulationPlan:
@@ -97,18 +92,13 @@ def read_run_file(given: str | Path) -> dict[str, Any]:
     if given != RUN_FILE or not (run := read_json(Path(given), _RUN_FORMAT)):
         return {}
     folders = {name: Path(run[name]) for name in ("work", "exhibits")}
-    return {
-        "settings": run["settings"],
-        "scheduler": run["scheduler"],
-        "jobs": run["jobs"],
-        **folders,
-    }
+    return {name: run[name] for name in ("settings", "scheduler", "jobs")} | folders
 
 
 def replicate_range(first: int, last: int | None, default_last: int) -> range:
     last = default_last if last is None else last
     if not (isinstance(first, int) and isinstance(last, int) and 1 <= first <= last):
-        raise etl.InputError(
+        raise InputError(
             f"Replicates {first!r} to {last!r} are no range: give whole numbers with "
             "1 <= first <= last."
         )

@@ -26,9 +26,8 @@ def surrogate_score(cohort: "etl.Cohort", name: str, y: "np.ndarray") -> Surroga
     levels = column.drop_nulls().unique().sort().to_list()
     codes = column.rank("dense").cast(float).to_numpy() - 1
     if len(levels) != 2:
-        values = (
-            _event_rates(codes, y) if variable.kind == "category" else column.cast(float).to_numpy()
-        )
+        is_category = variable.kind == "category"
+        values = _event_rates(codes, y) if is_category else column.cast(float).to_numpy()
         return SurrogateScore(name, variable.label, values, None)
 
     def text(level: object) -> str:
@@ -43,13 +42,10 @@ def surrogate_score(cohort: "etl.Cohort", name: str, y: "np.ndarray") -> Surroga
     elif column.dtype.is_numeric():
         positive = 1
     else:
-        counts = [
-            (((codes == k) & (y == 1)).sum(), ((codes == k) & (y >= 0)).sum()) for k in (0, 1)
-        ]
-        positive = int(np.argmax([events / max(labels, 1) for events, labels in counts]))
-    return SurrogateScore(
-        name, variable.label, codes if positive else 1 - codes, text(levels[positive])
-    )
+        labels = [y[(codes == code) & (y >= 0)] for code in (0, 1)]
+        positive = int(np.argmax([(own == 1).sum() / max(len(own), 1) for own in labels]))
+    values = codes if positive else 1 - codes
+    return SurrogateScore(name, variable.label, values, text(levels[positive]))
 
 
 def _event_rates(codes: "np.ndarray", y: "np.ndarray") -> "np.ndarray":

@@ -1,6 +1,7 @@
 """The cohort's descriptive tables. Small counts are withheld here, before anything is shown."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,7 @@ def describe(cohort: Cohort, limit: int) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for variable in cohort.variables:
         values = cohort.table[variable.name]
-        names = {
-            "group": variable.group,
-            "variable": variable.name,
-            "label": variable.label,
-            "unit": variable.unit,
-        }
+        names = asdict(variable) | {"variable": variable.name}
         if variable.name == cohort.outcome and cohort.outcome_levels:
             other, event = cohort.outcome_levels
             order = [f"{event} (the event)", other]
@@ -90,9 +86,8 @@ def histogram(values: np.ndarray, limit: int) -> pd.DataFrame:
     most = int(np.clip(len(values) // (3 * max(limit, 5)), 4, 40))
     locator = MaxNLocator(most, steps=[1, 2, 5, 10], integer=bool((values % 1 == 0).all()))
     ticks = np.asarray(locator.tick_values(ordered[beyond], ordered[-1 - beyond]))
-    ticks = (
-        np.append(ticks, 2 * ticks[-1] - ticks[-2]) if ordered[-1 - beyond] >= ticks[-1] else ticks
-    )
+    if ordered[-1 - beyond] >= ticks[-1]:
+        ticks = np.append(ticks, 2 * ticks[-1] - ticks[-2])
     # Rounded, so that a value of 2.3 is not below an edge of 2.3000000000000003.
     edges = np.array([float(f"{tick:.12g}") for tick in ticks])
     below, kept = np.append(0, np.searchsorted(ordered, edges[1:-1])), [0]

@@ -4,13 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ehrssl._reports.cohort.descriptives import GROUPS
-from ehrssl._reports.shared.style import (
-    legend_above,
-    plain_figure,
-    row_figure,
-    short_label,
-    styled,
-)
+from ehrssl._reports.shared.style import legend_above, plain_figure, row_figure, short_label, styled
 from ehrssl._support.colors import BLUE, GREY, ORANGE
 
 

@@ -70,7 +70,7 @@ class CohortReport:
         return self._show.finding(
             f"{cohort.source_label}: {counted(cohort.table.height, 'eligible patient')}, "
             f"{labeled:,} with a known value of the outcome, {self._labels[cohort.outcome]}, and "
-            f"{unlabeled:,} without.{self._events()}",
+            f"{unlabeled:,} without.{self._events()}"
         )
 
     def _events(self) -> str:
@@ -156,13 +156,10 @@ class CohortReport:
 
     def missingness(self) -> Exhibit:
         """How often each continuous variable has no value."""
-        described = self._described
-        rows = described[
-            (described["level"] == "") & (described["variable"] != self._cohort.outcome)
-        ]
-        missing = rows[["variable", "label"]].assign(
-            **{group: 100 - rows[f"{group}_percent"] for group in GROUPS}
-        )
+        rows = self._described[self._described["level"] == ""]
+        rows = rows[rows["variable"] != self._cohort.outcome]
+        shares = {group: 100 - rows[f"{group}_percent"] for group in GROUPS}
+        missing = rows[["variable", "label"]].assign(**shares)
         worst = missing[list(GROUPS)].max(axis="columns")
         drawn = missing.loc[worst[worst > 0].nlargest(_MOST_VARIABLES_DRAWN).index]
         if drawn.empty:

@@ -1,6 +1,7 @@
 """Figures of errors against the number of unlabelled rows, for real and simulated data."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ehrssl._config.families import GAUSSIAN
-from ehrssl._reports.shared.style import (
-    LOOKS,
-    WIDTH,
-    legend_above,
-    plain_figure,
-    row_figure,
-    styled,
-)
+from ehrssl._reports.shared.style import LOOKS, legend_above, plain_figure, row_figure, styled
 from ehrssl._support.colors import BLACK, BLUE, ORANGE
 
 
@@ -27,14 +21,8 @@ def _lines(axes: Axes, points: pd.DataFrame) -> None:
         own, look = points[points["method"] == method].sort_values("n_unlabeled"), LOOKS[method]
         places = own["n_unlabeled"].map(sizes.index) + 0.05 * (index - (len(methods) - 1) / 2)
         axes.vlines(places, own["low"], own["high"], color=look.color, linewidth=1)
-        axes.plot(
-            places,
-            own["middle"],
-            color=look.color,
-            marker=look.marker,
-            linestyle=look.line,
-            label=look.label,
-        )
+        style: dict[str, Any] = {"color": look.color, "marker": look.marker, "linestyle": look.line}
+        axes.plot(places, own["middle"], label=look.label, **style)
     axes.set_xticks(range(len(sizes)), [f"{size:,}" for size in sizes])
     axes.set_xlim(-0.4, len(sizes) - 0.6)
     axes.grid(axis="y")
@@ -47,8 +35,8 @@ def _with_errors(means: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 @styled()
 def errors(means: pd.DataFrame, metrics: Mapping[str, str]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.6))
-    for axes, (measure, title) in zip(figure.subplots(1, 3), metrics.items(), strict=True):
+    figure, panels = plain_figure(3.6, ncols=3)
+    for axes, (measure, title) in zip(panels, metrics.items(), strict=True):
         _lines(axes, _with_errors(means, measure))
         axes.set(title=title, xlabel="Unlabelled patients, N")
     legend_above(figure, axes)
@@ -57,11 +45,9 @@ def errors(means: pd.DataFrame, metrics: Mapping[str, str]) -> Figure:
 
 @styled()
 def changes(table: pd.DataFrame, metrics: Mapping[str, str]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.6))
-    percents = table.assign(
-        middle=100 * table["change"], low=100 * table.low, high=100 * table.high
-    )
-    for axes, (measure, title) in zip(figure.subplots(1, 3), metrics.items(), strict=True):
+    figure, panels = plain_figure(3.6, ncols=3)
+    percents = table.assign(middle=100 * table.change, low=100 * table.low, high=100 * table.high)
+    for axes, (measure, title) in zip(panels, metrics.items(), strict=True):
         axes.axhline(0, color=BLACK, linewidth=0.8)
         _lines(axes, percents[percents["measure"] == measure])
         axes.set(title=title, xlabel="Unlabelled patients, N")
@@ -86,8 +72,7 @@ def selection(shares: pd.DataFrame, methods: Sequence[str]) -> Figure:
 def simulation_errors(means: pd.DataFrame) -> Figure:
     """A column per model, with the squared L2 error above the L1 error."""
     models = list(means["model"].unique())
-    figure = Figure(figsize=(WIDTH, 5.8))
-    grid = figure.subplots(2, len(models), squeeze=False)
+    figure, grid = plain_figure(5.8, nrows=2, ncols=len(models), squeeze=False)
     for row, measure in zip(grid, ("l2_error_squared", "l1_error"), strict=True):
         row[0].set_ylabel(GAUSSIAN.metrics[measure])
         for axes, model in zip(row, models, strict=True):

@@ -17,15 +17,8 @@ from ehrssl._reports.shared.style import LOOKS
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
-_COLUMNS = [
-    "replicate",
-    "method",
-    "n_labeled",
-    "n_unlabeled",
-    "l1_error",
-    "l2_error_squared",
-    "test_mse",
-]
+_KEYS = ("replicate", "method", "n_labeled", "n_unlabeled")
+_ERRORS = ("l1_error", "l2_error_squared", "test_mse")
 _UNDECIDED = "not clearly better or worse than"
 _ONLY_LASSO = "The study fits the lasso alone, so there is nothing to compare."
 
@@ -64,12 +57,18 @@ class SummaryReport:
         self._reference = study.result(study.reference_batch())
         self._methods, self._goal = [method.name for method in study.methods], study.family.goal
         self._metrics, self._loss = study.family.metrics, study.family.test_loss
+        self._loss_words = self._metrics[self._loss].replace("Test", "test")
+        self._exception = ", except for the AUC" if "auc" in self._metrics else ""
+        self._which_is_better = f"Below zero is better{self._exception}."
+        self._yardsticks = "the lasso"
+        if "main_effects" in self._methods:
+            self._yardsticks = "the better of the lasso and the main-effects model"
         self._largest = self._rows[self._rows["n_unlabeled"] == max(self._sizes.unlabeled)]
         self._count = counted(self._rows["replicate"].nunique(), "replicate")
         self._means = mean_table(self._rows, ["n_unlabeled", "method"], list(self._metrics))
         self._changes = change_table(self._rows, "lasso", ["n_unlabeled"], list(self._metrics))
         self._show = Exhibitor("summary", study.exhibits, study.cohort.synthetic)
-        self.replicates = self._rows[list(dict.fromkeys([*_COLUMNS, *self._metrics]))]
+        self.replicates = self._rows[list(dict.fromkeys([*_KEYS, *_ERRORS, *self._metrics]))]
         is_baseline = self.replicates["method"].isin(BASELINES)
         self._show.export("replicates.csv", self.replicates[~is_baseline])
         if is_baseline.any():
@@ -98,9 +97,8 @@ class SummaryReport:
         if "l1_error" in self._metrics:
             caption += " Coefficient errors are distances from the lasso on all labelled patients."
         caption += " Dashed and dotted methods use no unlabelled patient."
-        return self._show.figure(
-            "errors", plots.errors(self._means, self._metrics), caption, self._means
-        )
+        figure = plots.errors(self._means, self._metrics)
+        return self._show.figure("errors", figure, caption, self._means)
 
     def error_table(self) -> Exhibit:
         """Mean errors with their standard errors."""
@@ -128,9 +126,7 @@ class SummaryReport:
         """The numbers of the change figure."""
         if self._changes.empty:
             return self._show.note(_ONLY_LASSO)
-        by_measure = {
-            measure: rows.reset_index() for measure, rows in self._changes.groupby("measure")
-        }
+        by_measure = {name: rows.reset_index() for name, rows in self._changes.groupby("measure")}
         shown = _names(by_measure[self._loss])
         for measure, title in self._metrics.items():
             shown[title] = _with_intervals(by_measure[measure])
@@ -145,9 +141,8 @@ class SummaryReport:
         for method, rows in self._largest.groupby("method", sort=False):
             chosen = [np.array(terms, dtype=int) for terms in rows["selected"]]
             shares[method] = np.mean([np.isin(columns, terms) for terms in chosen], axis=0)
-            shares[f"{method}_in_any_term"] = np.mean(
-                [np.isin(columns, self._design.factors[terms]) for terms in chosen], axis=0
-            )
+            in_any_term = [np.isin(columns, self._design.factors[terms]) for terms in chosen]
+            shares[f"{method}_in_any_term"] = np.mean(in_any_term, axis=0)
         methods = [method for method in self._methods if method in MAIN_METHODS]
         drawn = shares.loc[shares[methods].mean(axis="columns").nlargest(top).index]
         caption = (
@@ -205,24 +200,6 @@ class SummaryReport:
         labels = [labels_to_match(self._learning_curve, loss) for loss in means[self._loss]]
         return means[["n_unlabeled", "method"]].assign(labels=np.round(labels))
 
-    @property
-    def _yardsticks(self) -> str:
-        if "main_effects" in self._methods:
-            return "the better of the lasso and the main-effects model"
-        return "the lasso"
-
-    @property
-    def _loss_words(self) -> str:
-        return self._metrics[self._loss].replace("Test", "test")
-
-    @property
-    def _exception(self) -> str:
-        return ", except for the AUC" if "auc" in self._metrics else ""
-
-    @property
-    def _which_is_better(self) -> str:
-        return f"Below zero is better{self._exception}."
-
     def _label_count(self, labels: float) -> str:
         if np.isinf(labels):
             return f"over {self._learning_curve.index.max():,}"
@@ -262,10 +239,8 @@ class SummaryReport:
         for method, against in pairs:
             changes = change_table(self._largest, against, ["n_unlabeled"], list(self._metrics))
             parts.append(own := changes[changes["method"] == method].assign(against=against))
-            cells = zip(self._metrics.values(), _with_intervals(own), strict=True)
-            lines.append(
-                {"Method": LOOKS[method].label, "Against": LOOKS[against].label, **dict(cells)}
-            )
+            cells = dict(zip(self._metrics.values(), _with_intervals(own), strict=True))
+            lines.append({"Method": LOOKS[method].label, "Against": LOOKS[against].label, **cells})
         caption = (
             f"Change at the largest N, with paired 95% intervals. {self._which_is_better} The "
             "methods in the second column use no unlabelled patient."

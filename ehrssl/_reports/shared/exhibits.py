@@ -68,9 +68,8 @@ class Exhibitor:
 
     def note(self, *paragraphs: str | None) -> Exhibit:
         texts = list(filter(None, paragraphs))
-        return Exhibit(
-            _joined(Markup("<p>{}</p>").format(text) for text in texts), "\n".join(texts)
-        )
+        html = Markup("\n").join(Markup("<p>{}</p>").format(text) for text in texts)
+        return Exhibit(html, "\n".join(texts))
 
     def table(
         self, name: str, shown: pd.DataFrame, caption: str, data: pd.DataFrame, labels: int = 1
@@ -96,9 +95,8 @@ class Exhibitor:
         html.cell_ids = False
         with pd.option_context("styler.render.max_elements", shown.size + 1):
             table = Markup(html.to_html())
-        content = Markup('<figure>{}<div class="scroll">{}</div></figure>').format(
-            self._caption(caption, self._save_data(name, data)), table
-        )
+        legend = self._caption(caption, self._save_data(name, data))
+        content = Markup('<figure>{}<div class="scroll">{}</div></figure>').format(legend, table)
         title, caption = f"{self._part} {name}".replace("-", " "), self._labelled(caption)
         sheet = Sheet(title, caption, shown.columns.nlevels, list(_rows(shown)))
         return Exhibit(content, caption, data, _sheets=(sheet,))
@@ -106,13 +104,9 @@ class Exhibitor:
     def figure(self, name: str, figure: Figure, caption: str, data: pd.DataFrame) -> Exhibit:
         svg = to_svg(figure, "Synthetic data" if self._synthetic else None)
         links = self._save(f"figures/{self._part}-{name}.svg", svg) + self._save_data(name, data)
-        content = Markup(
-            '<figure><img alt="{}" src="data:image/svg+xml;base64,{}">{}</figure>'
-        ).format(
-            caption.split(". ")[0],
-            base64.b64encode(svg.encode()).decode(),
-            self._caption(caption, links),
-        )
+        alt, encoded = caption.split(". ")[0], base64.b64encode(svg.encode()).decode()
+        image = Markup('<img alt="{}" src="data:image/svg+xml;base64,{}">').format(alt, encoded)
+        content = Markup("<figure>{}{}</figure>").format(image, self._caption(caption, links))
         return Exhibit(content, self._labelled(caption), data, figure)
 
     def _labelled(self, text: str) -> str:
@@ -138,7 +132,7 @@ def together(exhibits: Iterable[Exhibit]) -> Exhibit:
     exhibits = list(exhibits)
     data = [exhibit.data for exhibit in exhibits if exhibit.data is not None]
     return Exhibit(
-        _joined(exhibit._html for exhibit in exhibits),
+        Markup("\n").join(exhibit._html for exhibit in exhibits),
         "\n".join(map(repr, exhibits)),
         pd.concat(data, ignore_index=True) if data else None,
         _sheets=tuple(sheet for exhibit in exhibits for sheet in exhibit._sheets),
@@ -154,7 +148,3 @@ def _rows(shown: pd.DataFrame) -> Iterator[list[str]]:
         yield [name.strip() for name in names]
     for row in shown.itertuples(index=False):
         yield [str(cell).strip() for cell in row]
-
-
-def _joined(pieces: Iterable[Markup]) -> Markup:
-    return Markup("\n").join(pieces)

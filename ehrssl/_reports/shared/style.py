@@ -59,9 +59,10 @@ def short_label(text: str, width: int = 44) -> str:
     return textwrap.fill(printable, width, max_lines=2, placeholder="…")
 
 
-def plain_figure(height: float) -> tuple[Figure, Axes]:
+def plain_figure(height: float, **grid: Any) -> tuple[Figure, Any]:
+    """A figure of the page's width, with the axes that `subplots` makes of `grid`."""
     figure = Figure(figsize=(WIDTH, height))
-    return figure, figure.subplots()
+    return figure, figure.subplots(**grid)
 
 
 def row_figure(labels: Sequence[str], row_height: float = 0.24) -> tuple[Figure, Axes]:

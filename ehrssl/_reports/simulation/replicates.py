@@ -59,8 +59,7 @@ class SimulationReplicateReport:
             .agg(methods=("method", "nunique"), replicates=("replicate", "nunique"))
             .reset_index()
         )
-        shown = cells.assign(part=cells["part"].map(_PART_NAMES)).set_axis(
-            ["Part", "Model", "n", "p", "N", "Methods", "Replicates"], axis="columns"
-        )
+        headings = ["Part", "Model", "n", "p", "N", "Methods", "Replicates"]
+        shown = cells.assign(part=cells["part"].map(_PART_NAMES)).set_axis(headings, axis="columns")
         caption = "What was simulated: n labelled and N unlabelled rows of p variables."
         return self._show.table("cells", shown, caption, cells)

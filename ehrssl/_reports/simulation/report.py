@@ -84,9 +84,8 @@ class SimulationReport:
                 f"{percent(shares.min(), 1)} and {percent(shares.max(), 1)} of the time, by "
                 "model, method and kind of coefficient."
             )
-        return self._show.finding(
-            *sentences or [f"The two splits are compared over {self._count}."]
-        )
+        sentences = sentences or [f"The two splits are compared over {self._count}."]
+        return self._show.finding(*sentences)
 
     def error_figures(self) -> Exhibit:
         """The paper's figures: errors against the number of unlabelled rows, one per size."""
@@ -137,13 +136,9 @@ class SimulationReport:
     ) -> Exhibit:
         """The paper's lower bound and the supervised upper bound, for `s` non-zero coefficients."""
         ratio = np.linspace(1, 30, 117)
-        bounds = pd.DataFrame(
-            {
-                "ratio": ratio,
-                "lower_bound": s * (phi / np.sqrt(ratio) + sigma) * np.sqrt(np.log(p / s) / n),
-                "supervised_bound": s * (phi + sigma) * np.sqrt(np.log(p) / n),
-            }
-        )
+        lower = s * (phi / np.sqrt(ratio) + sigma) * np.sqrt(np.log(p / s) / n)
+        upper = s * (phi + sigma) * np.sqrt(np.log(p) / n)
+        bounds = pd.DataFrame({"ratio": ratio, "lower_bound": lower, "supervised_bound": upper})
         caption = (
             "What unlabelled rows can gain in theory. The curves are the paper's rates with their "
             f"constants set to 1, for n = {n:,}, p = {p:,}, s = {s}, σ = {sigma:g} and Φ = "
