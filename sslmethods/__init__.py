@@ -34,6 +34,7 @@ from sslmethods._estimators.supervised import (
     SupervisedElasticNet,
     SupervisedLasso,
 )
+from sslmethods._estimators.tipping import tipping_points
 from sslmethods._inference.accuracy import measure_accuracy
 from sslmethods._inference.calibration import assess_predictions
 from sslmethods._inference.conformal import conformal_intervals
@@ -82,5 +83,6 @@ __all__ = [
     "measure_shift",
     "plan_labels",
     "reuse_fits",
+    "tipping_points",
     "without_data",
 ]

@@ -25,3 +25,11 @@ class FewEventsWarning(UserWarning):
 
 class NoIntervalWarning(UserWarning):
     """A column is redundant or separates the events, and so has no interval."""
+
+
+class OverlapWarning(UserWarning):
+    """Many rows with gaps resemble no measured row, so that estimates extrapolate to them."""
+
+
+class RakingWarning(UserWarning):
+    """Raking had no solution until some of its auxiliary variables were dropped."""

@@ -22,6 +22,12 @@ def standardize(X: Floats) -> Floats:
     return (X - mean) * inverse_sd
 
 
+def mean_imputed(values: Floats) -> Floats:
+    missing = np.isnan(values)
+    means = np.where(missing, 0, values).sum(axis=0) / np.maximum((~missing).sum(axis=0), 1)
+    return np.where(missing, means, values)
+
+
 def is_product(features: ProductFeatures) -> Mask:
     """Mark each column that is the product of two of the first 400 columns before it.
 

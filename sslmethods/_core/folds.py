@@ -17,6 +17,7 @@ class Stream(IntEnum):
     VALIDATION = 0
     CROSS_FITTING = 1
     LEARNERS = 2
+    IMPUTATION = 3
 
 
 def fix_seed(random_state: Seed) -> int:

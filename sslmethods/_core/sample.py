@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
 from sslmethods._core.columns import is_product
@@ -138,7 +139,10 @@ def check_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> ProductF
         array = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         features, names = as_features(array), getattr(estimator, "feature_names_in_", None)
     finite = np.isfinite(features.base).all(axis=0)
-    if not finite.all():
+    if get_tags(estimator).input_tags.allow_nan:
+        if np.isinf(features.base).any():
+            raise ValueError("X contains infinity. Use NaN for a missing value.")
+    elif not finite.all():
         bad = np.flatnonzero(~finite) if names is None else names[~finite]
         more = f" and {len(bad) - 10} more" if len(bad) > 10 else ""
         raise ValueError(
@@ -163,7 +167,7 @@ def check_sample(
             f"{labeled.sum()} sample(s) that are not NaN."
         )
     names = getattr(estimator, "feature_names_in_", None)
-    encoded = encode_surrogates(surrogates, len(outcome))
+    encoded = encode_surrogates(surrogates, len(outcome), labeled)
     sample = Sample(outcome, None, features, names, encoded, family=estimator._family)
     sample.family.check(outcome[labeled])
     check_events(sample)

@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 Model = TypeVar("Model", bound=BaseEstimator)
 
 # Beside single numbers, only what is named here is copied, so a new attribute cannot slip through.
-_OF_THE_MODEL = {"coef_", "feature_names_in_", "classes_", "_own", "_supervised"}
-_OF_THE_TUNING = {"alphas_", "cv_errors_", "candidates_", "h_weights_", "h_shares_"}
+_OF_THE_MODEL = {"coef_", "feature_names_in_", "classes_", "_own", "_supervised", "_means"}
+_OF_THE_TUNING = {"alphas_", "cv_errors_", "candidates_", "h_weights_", "h_shares_", "raked_"}
 
 
 def without_data(model: Model) -> Model:

@@ -11,15 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 from sslmethods._core.base import CheckedEstimator, PartlyLabeledClassifier, PartlyLabeledRegressor
 from sslmethods._core.convergence import warn_once
 from sslmethods._core.folds import fix_seed, validation_folds
-from sslmethods._core.labels import check_predictions
+from sslmethods._core.labels import MIN_LABELED, Labels, check_predictions
 from sslmethods._core.sample import Sample, check_features, check_sample
 from sslmethods._core.score import describe_h
-from sslmethods._core.typing import Floats, Seed
+from sslmethods._core.surrogates import surrogates_with_gaps
+from sslmethods._core.typing import Floats, Mask, Seed
+from sslmethods._estimators.gaps import fit_with_gaps
 from sslmethods._inference.balance import admissible_shares
 from sslmethods._inference.exposures import regress
 from sslmethods._inference.intervals import summary_table
 from sslmethods._nuisance.cross_fit import cross_fit
-from sslmethods._nuisance.sampling import with_sampling
+from sslmethods._nuisance.sampling import as_design, with_sampling
 from sslmethods._nuisance.stack import Stack
 from sslmethods.exceptions import FewEventsWarning, NoIntervalWarning
 
@@ -29,15 +31,21 @@ _FEW_EVENTS, _EVENTS_PER_COLUMN = 10, 5
 class UnpenalizedModel(CheckedEstimator):
     """What the two regressions share. `check_sample` tells which is meant."""
 
+    # For pickles of format 2.
+    missing = "auto"
+    _means: Floats | float = np.nan
+
     def __init__(
         self,
         *,
         h: BaseEstimator | Literal["precomputed"] | None = None,
+        missing: Literal["auto", "impute", "rake"] = "auto",
         n_folds: int = 5,
         n_jobs: int | None = None,
         random_state: Seed = None,
     ) -> None:
         self.h = h
+        self.missing = missing
         self.n_folds = n_folds
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -58,16 +66,17 @@ class UnpenalizedModel(CheckedEstimator):
         Parameters
         ----------
         X : array or data frame of shape (n + N, p)
-            The exposures and confounders, complete.
+            The exposures and confounders, with NaN for a gap.
         y : array of shape (n + N,)
             NaN marks the N unlabelled rows.
         propensity : array of shape (n + N,), "estimate", LabelPropensity or SamplingDesign
             Each row's probability of being labelled. An array is taken to be known, and may be NaN
             on unlabelled rows; "estimate" learns it from X and the surrogates. By default labels
-            are at random.
+            are at random. Known chances and strata describe whichever columns were drawn, of X and
+            y; `SamplingDesign.drawn_column` says how those are told.
         surrogates : array or data frame of n + N rows, optional
-            Columns that h and the propensity see, and the regression does not. They may have gaps
-            or be categories.
+            Columns that h, the propensity and the imputations see, and the regression does not.
+            They may have gaps or be categories.
         groups, strata : arrays of shape (n + N,), optional
             Each row's cluster, such as its hospital, and its stratum if labels were drawn within
             strata. The folds, the weights and the variance follow them.
@@ -76,37 +85,69 @@ class UnpenalizedModel(CheckedEstimator):
         """
         self._check_parameters()
         seed = fix_seed(self.random_state)
-        sample = with_sampling(
-            check_sample(self, X, y, surrogates), propensity, groups, strata, seed
-        )
-        n_labeled, p = sample.n_labeled, sample.X.shape[1]
-        if n_labeled < max(p + 2, self.n_folds):
-            raise ValueError(
-                f"{n_labeled} labelled rows are too few for {p} columns and {self.n_folds} folds. "
-                "Give the columns that are not to be reported as surrogates."
-            )
-        with warn_once():
-            self.h_predictions_ = self._predict_outcome(sample, h_predictions, surrogates, seed)
+        if self.missing not in ("auto", "impute", "rake"):
+            raise ValueError(f'missing must be "auto", "impute" or "rake", not {self.missing!r}.')
+        sample, design = check_sample(self, X, y, surrogates), as_design(propensity, groups, strata)
         rows = sample.X.toarray()
-        shares = admissible_shares(sample, sample.known_columns, warn=True)
-        self._own = regress(rows, sample, self.h_predictions_, shares)
-        self._supervised = regress(rows, sample, self.h_predictions_, np.zeros(1))
+        measured = ~np.isnan(rows)
+        self._check_counts(sample, measured)
+
+        def predict_outcome(known: Sample) -> Floats:
+            with warn_once():
+                return self._predict_outcome(known, h_predictions, surrogates, seed)
+
+        shift = None
+        if measured.all():
+            outcome: Labels = (sample := with_sampling(sample, design, None, None, seed))
+            h, raked = predict_outcome(sample), np.zeros(len(rows.T) + 1, dtype=bool)
+            shares = admissible_shares(sample, sample.known_columns, warn=True)
+            self._own, self._supervised = (
+                regress(rows, sample, h, v) for v in (shares, np.zeros(1))
+            )
+        else:
+            others = surrogates_with_gaps(
+                None if isinstance(self.h, str) else surrogates, len(rows)
+            )
+            found = fit_with_gaps(sample, others, design, self.missing, predict_outcome, seed)
+            self._own, self._supervised, outcome, h, raked, shift = found
         self.intercept_, self.coef_ = float(self._own.estimates[0]), self._own.estimates[1:]
-        self.h_shares_ = self._own.h_shares[1:]
-        self.sigma_, _, self.h_r2_ = describe_h(sample, self.h_predictions_, self.h_predictions_)
+        self.h_predictions_, self.h_shares_, self.raked_ = h, self._own.h_shares[1:], raked[:-1]
+        self.sigma_, _, self.h_r2_ = describe_h(outcome, h, h)
+        self.raking_propensity_ = shift
+        self._means = np.nanmean(rows, axis=0)
         self._warn_of_missing_intervals(rows)
-        if sample.n_events < max(_FEW_EVENTS, _EVENTS_PER_COLUMN * p):
+        events = sample.labels_of(np.asarray(measured[:, self.raked_].all(axis=1))).n_events
+        if events < max(_FEW_EVENTS, _EVENTS_PER_COLUMN * len(rows.T)):
             warnings.warn(
-                f"Few events: the rarer class has {sample.n_events} labelled rows, for {p} "
+                f"Few events: the rarer class has {events} labelled rows, for {len(rows.T)} "
                 "column(s). The odds ratios may be too extreme, and the intervals too short.",
                 FewEventsWarning,
                 stacklevel=2,
             )
         return self
 
+    def _check_counts(self, sample: Sample, measured: Mask) -> None:
+        p = measured.shape[1]
+        if sample.n_labeled < max(p + 2, self.n_folds):
+            raise ValueError(
+                f"{sample.n_labeled} labelled rows are too few for {p} columns and {self.n_folds} "
+                "folds. Give the columns that are not to be reported as surrogates."
+            )
+        for name, rows in zip(self._names(), measured.T, strict=True):
+            own = sample.labels_of(rows)
+            if not rows.all() and (own.n_labeled < max(p + 2, MIN_LABELED) or own.n_events < 1):
+                raise ValueError(
+                    f"The column {str(name)!r} has a value in {own.n_labeled} labelled row(s). "
+                    f"Its gaps need {max(p + 2, MIN_LABELED)} to learn from, of every class of y."
+                )
+
     def _warn_of_missing_intervals(self, rows: Floats) -> None:
         separated = self._own.separated[1:]
-        redundant = np.isnan(self._own.errors[1:]) & (np.ptp(rows, axis=0) > 0) & ~separated
+        redundant = (
+            np.isnan(self._own.errors[1:])
+            & (np.nanstd(rows, axis=0) > 1e-12 * np.abs(self._means))
+            & ~separated
+        )
         for columns, fault in (
             (redundant, "are constant or follow from the others"),
             (separated, "part the events from the other rows (separation)"),
@@ -121,7 +162,13 @@ class UnpenalizedModel(CheckedEstimator):
 
     def _linear_predictor(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return check_features(self, X, reset=False) @ self.coef_ + self.intercept_
+        rows = check_features(self, X, reset=False).toarray()
+        return np.where(np.isnan(rows), self._means, rows) @ self.coef_ + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def conf_int(self, level: float = 0.95) -> Floats:
         """Return intervals of shape (p, 2), one for each column of X."""
@@ -132,7 +179,7 @@ class UnpenalizedModel(CheckedEstimator):
 
         The columns are ``estimate``, ``std_error``, ``df``, ``ci_low``, ``ci_high``, ``p_value``
         and ``p_adjusted`` (Holm's). Those that start with ``supervised_`` are the same from the
-        labelled rows alone, with the same weights. ``extra_labels`` is how many more labels that
+        complete rows alone, with the same weights. ``extra_labels`` is how many more such rows that
         fit would need for as small a standard error.
         """
         check_is_fitted(self)
@@ -144,7 +191,7 @@ class UnpenalizedModel(CheckedEstimator):
         )
         table = own.join(supervised.add_prefix("supervised_"))
         ratio = supervised["std_error"] / own["std_error"]
-        return table.assign(extra_labels=self._own.n_labeled * (ratio**2 - 1))
+        return table.assign(extra_labels=self._supervised.n_labeled * (ratio**2 - 1))
 
     def _names(self) -> np.ndarray:
         default = [f"x{j}" for j in range(self.n_features_in_)]
@@ -178,11 +225,19 @@ class SemiSupervisedLinearRegression(PartlyLabeledRegressor, UnpenalizedModel):
     The gain comes from what h knows beyond X, so give all other columns as ``surrogates``. A
     single constant column as X estimates the mean of y. No training row is kept.
 
+    Scattered gaps in X are multiply imputed, and the fits are pooled by Rubin's rules. Columns that
+    were measured in a subsample are raked on imputed influence functions. Both take the gaps to be
+    missing at random; see `tipping_points`. In ``predict``, a gap counts as the column's mean.
+
     Parameters
     ----------
     h : estimator or "precomputed", optional
         By default the stack of `AutoSemiSupervisedLasso`. With "precomputed", ``surrogates`` is
         one column of ready predictions, none of which saw its own row's label.
+    missing : {"auto", "impute", "rake"}, default "auto"
+        "auto" rakes a column that was drawn by stated chances or strata. It also rakes one that
+        half of the rows lack, with estimated chances, unless overlap fails or y has many gaps of
+        its own. It imputes all others.
     n_folds : int >= 2, default 5
         The number of cross-fitting folds.
     n_jobs : int, optional
@@ -195,15 +250,20 @@ class SemiSupervisedLinearRegression(PartlyLabeledRegressor, UnpenalizedModel):
     coef_ : array of shape (p,)
     intercept_ : float
     h_shares_ : array of shape (p,)
-        Each coefficient's v.
+        Each coefficient's v; NaN after raking.
+    raked_ : boolean array of shape (p,)
+        The columns that were raked.
+    raking_propensity_ : LabelPropensity or None
+        The chances of having those columns, if they had to be estimated.
     h_predictions_ : array of shape (M,)
-        h for each row, made without that row's label.
+        h for each row, made without that row's label. NaN if X has gaps and y has none.
     sigma_, h_r2_ : float
         The root mean square of ``y - h``, and the out-of-fold R^2 of h.
 
     References
     ----------
-    Robins, Rotnitzky and Zhao (1994) for the score; Angelopoulos, Duchi and Zrnic (2023) for v.
+    Robins, Rotnitzky and Zhao (1994) for the score; Angelopoulos, Duchi and Zrnic (2023) for v;
+    Han, Shaw and Lumley (2021) for raking.
 
     Examples
     --------
@@ -232,6 +292,10 @@ class SemiSupervisedLogisticRegression(PartlyLabeledClassifier, UnpenalizedModel
     h : classifier, regressor or "precomputed", optional
         By default the stack. With "precomputed", ``surrogates`` is one column of probabilities,
         none of which saw its own row's label.
+    missing : {"auto", "impute", "rake"}, default "auto"
+        "auto" rakes a column that was drawn by stated chances or strata. It also rakes one that
+        half of the rows lack, with estimated chances, unless overlap fails or y has many gaps of
+        its own. It imputes all others.
     n_folds : int >= 2, default 5
         The number of cross-fitting folds.
     n_jobs : int, optional
@@ -243,7 +307,7 @@ class SemiSupervisedLogisticRegression(PartlyLabeledClassifier, UnpenalizedModel
     ----------
     classes_ : array of shape (2,)
         The values of y, sorted. The second is the event.
-    coef_, intercept_, h_shares_, h_predictions_, sigma_, h_r2_
+    coef_, intercept_, h_shares_, raked_, raking_propensity_, h_predictions_, sigma_, h_r2_
         As in `SemiSupervisedLinearRegression`. ``numpy.exp(coef_)`` are the odds ratios.
 
     Examples

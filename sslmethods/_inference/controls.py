@@ -33,6 +33,14 @@ class Projection:
         basis = orthonormal(scaled - constant @ (constant.T @ scaled))[0]
         return cls(constant, basis, basis[:, :0], constant[:, 0] ** 2 + _squared_lengths(basis))
 
+    def extended(self, columns: Floats) -> "Projection":
+        """With these columns too."""
+        added = orthonormal(
+            self.residuals(standardize(columns) * self.constant * np.sqrt(len(columns)))
+        )[0]
+        leverage = self.leverage + _squared_lengths(added)
+        return replace(self, basis=np.hstack([self.basis, added]), leverage=leverage)
+
     def residuals(self, values: Floats) -> Floats:
         values = values - self.constant @ (self.constant.T @ values)
         fit = self.basis @ (self.basis.T @ values) - self.excluded @ (self.excluded.T @ values)
@@ -54,6 +62,10 @@ class Controls:
         else:
             self._whole = None
             self._correlations = self.columns.T @ self.columns / len(columns)
+
+    @staticmethod
+    def can_use_all(columns: Floats) -> bool:
+        return columns.shape[1] <= min(_MAX_CONTROLS, len(columns) / _MIN_ROWS_PER_CONTROL)
 
     @property
     def are_selected(self) -> bool:

@@ -10,12 +10,12 @@ from sslmethods._inference.residuals import cr2_residuals
 from sslmethods._inference.variance import (
     Estimates,
     Influence,
+    JointTest,
     contributions,
     effective_rows,
     gain_of_strata,
     hotelling_df,
     infer,
-    wald_test,
 )
 
 
@@ -31,17 +31,17 @@ class PartialRegression:
         # A column that no label varies in would have nothing but h to go on.
         self._scale = inverse_sd * (standardizer(block[labeled])[1] > 0)
         self._unknown = self._scale == 0
-        self._roots = roots = controls.constant[:, 0] * np.sqrt(len(block))
-        self._basis, self._to_basis = orthonormal(
-            controls.residuals((block - mean) * self._scale * roots[:, None])
-        )
+        roots = controls.constant[:, 0] * np.sqrt(len(block))
+        columns = np.column_stack([score.target, score.h, (block - mean) * self._scale])
+        partialled = controls.residuals(columns * roots[:, None])
+        adjusted, of_h = partialled[:, :2].T
+        self._basis, self._to_basis = orthonormal(partialled[:, 2:])
         self._leverage = controls.leverage + (self._basis**2).sum(axis=1)
         self._max_df = labeled.sum() - self._leverage[labeled].sum()
-        adjusted = controls.residuals(roots * score.target)
         self._coordinates = adjusted @ self._basis
         residuals = adjusted - self._basis @ self._coordinates
         means = score.target - residuals / roots
-        self._expected, self._classical = self._row_variances(controls, residuals, means)
+        self._expected, self._classical = self._row_variances(residuals, of_h, means)
         bases = controls.constant, controls.basis, self._basis
         residuals = cr2_residuals(
             residuals, self._leverage, score.own.clusters, roots, bases, controls.excluded
@@ -51,11 +51,10 @@ class PartialRegression:
         self._of_labels = (residuals - self._of_h)[labeled]
 
     def _row_variances(
-        self, controls: Projection, residuals: Floats, means: Floats
+        self, residuals: Floats, of_h: Floats, means: Floats
     ) -> tuple[Floats, Floats]:
         """With equal noise: given which rows are labelled, and on average over such draws."""
         score, df = self._score, max(len(residuals) - self._leverage.sum(), 1)
-        of_h = controls.residuals(self._roots * score.h)
         misfit = score.share**2 * np.sum((of_h - self._basis @ (of_h @ self._basis)) ** 2) / df
         given, average = ((misfit + noise) / score.weights for noise in score.label_noise(means))
         # The two parts say how the variance is spread over the rows, and the residuals its sum.
@@ -84,17 +83,16 @@ class PartialRegression:
         known &= ~(weights[:, self._unknown] != 0).any(axis=1)
         return Estimates(*(np.where(known, part, np.nan) for part in found))
 
-    def joint_test(self) -> float:
-        """The p-value for no association with any column of the block."""
+    def joint_test(self) -> JointTest:
+        """Of no association with any column of the block."""
         basis, labels = self._basis, self._score.labels
         if not basis.shape[1] or not self._expected.any():
-            return np.nan
+            return JointTest(np.empty(0), np.empty((2, 0, 0)), np.ones(2), self._to_basis[:, :0])
         influence = self._influence(np.eye(basis.shape[1]))
         parts = contributions(influence, labels)
         whitened = orthonormal(basis * np.sqrt(self._expected / self._expected.mean())[:, None])[0]
         df = min(hotelling_df(whitened, self._leverage, self._score.own), self._max_df)
         guard = basis * np.sqrt(self._classical[:, None] * gain_of_strata(influence, labels))
-        return max(
-            wald_test(self._coordinates, parts.T @ parts, df),
-            wald_test(self._coordinates, guard.T @ guard, self._max_df),
-        )
+        covariances = np.array([parts.T @ parts, guard.T @ guard])
+        to_columns = self._to_basis * self._scale[:, None]
+        return JointTest(self._coordinates, covariances, np.array([df, self._max_df]), to_columns)

@@ -20,11 +20,13 @@ class PartialGlm(PartialRegression):
 
     The penalty keeps the fit finite where events are few or z leaves the range of y, and the step
     removes its bias. That step is a weighted linear regression, whose inference is used as it is.
+    ``linear`` is a `pilot`, and ``controls`` has its `working_weights`.
     """
 
-    def __init__(self, block: Floats, score: AugmentedScore, controls: Floats) -> None:
+    def __init__(
+        self, block: Floats, score: AugmentedScore, linear: Floats, controls: Projection
+    ) -> None:
         family, labeled = score.own.family, score.own.labeled
-        linear = _pilot(block, controls, score)
         means = family.mean(linear)
         slopes = family.steadied_variance(means)
         weights = score.weights * slopes
@@ -34,17 +36,23 @@ class PartialGlm(PartialRegression):
         self._variances = given, average
         target, h = (linear + (values - means) / slopes for values in (score.target, score.h))
         working = replace(score, target=target, h=h)
-        super().__init__(block, working, Projection.onto(controls, np.sqrt(weights)))
+        super().__init__(block, working, controls)
         if (events := family.events(score.own.y[labeled])) is not None:
             self._unknown |= _separated(block[labeled], events)
 
     def _row_variances(
-        self, controls: Projection, residuals: Floats, means: Floats
+        self, residuals: Floats, of_h: Floats, means: Floats
     ) -> tuple[Floats, Floats]:
         return self._variances
 
 
-def _pilot(block: Floats, controls: Floats, score: AugmentedScore) -> Floats:
+def working_weights(score: AugmentedScore, linear: Floats) -> Floats:
+    family = score.own.family
+    return score.weights * family.steadied_variance(family.mean(linear))
+
+
+def pilot(block: Floats, controls: Floats, score: AugmentedScore) -> tuple[Floats, Floats]:
+    """The linear predictor of the ridge fit, and each standardised column's coefficient."""
     columns = standardize(np.hstack([block, controls]))
     prior_sd = np.full(columns.shape[1], min(_PRIOR_SD, _CONTROLS_SD / np.sqrt(columns.shape[1])))
     prior_sd[: block.shape[1]] = _PRIOR_SD
@@ -57,9 +65,8 @@ def _pilot(block: Floats, controls: Floats, score: AugmentedScore) -> Floats:
     start = np.zeros(design.shape[1])
     start[0] = family.link(family.inside(weights @ score.target / weights.sum(), 1e-3))
     ridge = np.append(1e-2, 1 / prior_sd**2)
-    return (
-        design @ fit_glm(family, design, score.target, weights, ridge, start=start, tol=1e-2).coef
-    )
+    coef = fit_glm(family, design, score.target, weights, ridge, start=start, tol=1e-2).coef
+    return design @ coef, coef[1:]
 
 
 def _separated(block: Floats, is_event: Mask) -> Mask:

@@ -9,20 +9,22 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.utils.validation import check_array
 
+from sslmethods._core.columns import mean_imputed
 from sslmethods._core.family import GAUSSIAN
 from sslmethods._core.folds import fix_seed, validation_folds
 from sslmethods._core.labels import Labels, check_codes, check_labels, check_outcome
-from sslmethods._core.surrogates import encode_surrogates
+from sslmethods._core.surrogates import encode_surrogates, surrogates_with_gaps
 from sslmethods._core.typing import Floats, Indices, Mask, Seed
 from sslmethods._inference.variance import check_level
 from sslmethods._inference.weighted_fit import weighted_fit
-from sslmethods._nuisance.sampling import SamplingDesign, check_propensity
+from sslmethods._nuisance.imputation import Imputer
+from sslmethods._nuisance.sampling import as_design, check_propensity
 from sslmethods._nuisance.stack import Stack
 
 _FEWEST_LABELS, _FEWEST_EVENTS, _N_FOLDS = 30, 5, 5
 # Drawn with equal chances, so that a wrong guess of the noise cannot give a huge weight.
 _EQUAL_SHARE = 0.25
-_N_POINTS = 40
+_N_POINTS, _N_IMPUTATIONS = 40, 40
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class LabelPlan:
         expected width if they are ``planned`` like this, or drawn at ``random``.
     uses_labels : bool
         Whether there were labels enough to learn from. If not, the widths are in standard
-        deviations of y, for a linear model and an h that explains nothing.
+        deviations of what is to be measured, and nothing is taken to predict that.
     """
 
     rows: Indices
@@ -55,6 +57,7 @@ def plan_labels(
     n_labels: int,
     *,
     columns: Sequence[int] | None = None,
+    measure: Sequence[int] = (-1,),
     surrogates: Any = None,
     guess: Any = None,
     propensity: Any = None,
@@ -73,13 +76,16 @@ def plan_labels(
     Parameters
     ----------
     X : array of shape (M, p)
-        The exposures and confounders. With a single constant column, the aim is the mean of y.
+        The exposures and confounders, with NaN for a gap. With a single constant column, the aim is
+        the mean of y.
     y : array of shape (M,)
         The labels so far, and NaN elsewhere. All may be NaN.
     n_labels : int
         How many rows to draw.
     columns : positions, optional
         The coefficients that matter; by default all.
+    measure : positions in X, or -1 for y, default (-1,)
+        What will be measured in the drawn rows. A row counts as labelled if it has the first.
     surrogates : array or data frame of M rows, optional
         All else that is known of each row.
     guess : array of shape (M,), optional
@@ -103,34 +109,41 @@ def plan_labels(
     >>> len(plan.rows), round(float(plan.probabilities.sum()))
     (50, 50)
     """
-    X, seed = check_array(X, dtype=np.float64), fix_seed(random_state)
-    labels = check_labels(check_outcome(y, len(X)), family)
-    if isinstance(design := propensity, SamplingDesign):
-        propensity, groups = design.propensity, design.groups if groups is None else groups
-    chances = None if propensity is None else check_propensity(propensity, labels.labeled)
-    labels = replace(labels, propensity=chances, groups=check_codes(groups, len(X), "groups"))
-    allowed = ~labels.labeled & (True if eligible is None else np.asarray(eligible, dtype=bool))
+    X, seed = (
+        check_array(X, dtype=np.float64, ensure_all_finite="allow-nan"),
+        fix_seed(random_state),
+    )
+    labels, design = (
+        check_labels(check_outcome(y, len(X)), family),
+        as_design(propensity, groups, None),
+    )
+    table, drawn = np.column_stack([X, labels.y]), np.asarray(measure, dtype=np.intp)
+    if not len(drawn) or drawn.min() < -1 or drawn.max() >= X.shape[1]:
+        raise ValueError("measure must list columns of X by position, or -1 for y.")
+    has = ~np.isnan(table[:, drawn[0]])
+    chances = None if design.propensity is None else check_propensity(design.propensity, has)
+    labels = replace(
+        labels, propensity=chances, groups=check_codes(design.groups, len(X), "groups")
+    )
+    allowed = ~has & (True if eligible is None else np.asarray(eligible, dtype=bool))
     if not 1 <= n_labels <= allowed.sum():
         raise ValueError(f"n_labels must be from 1 to the {allowed.sum()} rows that can be drawn.")
     check_level(level)
-    extra = encode_surrogates(surrogates, len(X))
-    uses_labels = _can_learn(labels)
-    if uses_labels:
-        h, noise = _learn_noise(X if extra is None else np.hstack([X, extra]), labels, seed)
+    complete = ~np.isnan(table[:, [*drawn, -1]]).any(axis=1)
+    uses_labels = _can_learn(replace(labels, y=np.where(complete, labels.y, np.nan)))
+    if (drawn == -1).all():
+        filled, extra = mean_imputed(X), encode_surrogates(surrogates, len(X))
+        known = filled if extra is None else np.hstack([filled, extra])
+        variances, from_h, identified = _of_outcome(filled, known, labels, uses_labels, seed)
     else:
-        labels = replace(labels, family=GAUSSIAN)
-        h, noise = np.zeros(len(X)), np.ones(len(X))
-    fit = weighted_fit(X, h, np.ones(len(X)), labels)
+        auxiliary = surrogates_with_gaps(surrogates, len(X)) if uses_labels else None
+        variances, from_h, identified = _of_columns(table, drawn, auxiliary, labels, seed)
     wanted = np.arange(X.shape[1]) if columns is None else np.asarray(columns, dtype=np.intp)
-    wanted = wanted[fit.identified[wanted + 1]]
+    wanted = wanted[identified[wanted + 1]]
     wanted = wanted if len(wanted) else np.array([-1])
-    curvature = labels.family.variance(fit.means)
-    # What each row's label adds to each variance at a weight of 1, and what h adds over all rows.
-    variances = fit.influence[:, wanted + 1] ** 2 * (noise / curvature)[:, None]
-    from_h = fit.contributions[:, wanted + 1]
+    variances, from_h = variances[:, wanted + 1], from_h[:, wanted + 1]
     from_h = labels.clusters.sum(from_h) if labels.clusters else from_h
-    if wanted[0] < 0:  # A mean is reported as such, and not on the scale of the link.
-        variances, from_h = variances * np.mean(curvature) ** 2, from_h * np.mean(curvature)
+    labels = replace(labels, y=np.where(has, 0.0, np.nan))
     sizes = np.sqrt((variances / np.maximum(variances.sum(axis=0), 1e-300)).sum(axis=1))
     if not uses_labels and guess is not None:
         sizes = sizes * _guessed_noise(check_outcome(guess, len(X)))
@@ -140,6 +153,50 @@ def plan_labels(
     widths[["planned", "random"]] *= 2 * ndtri(0.5 + level / 2)
     widths["column"] = wanted[widths["column"]]
     return LabelPlan(_draw(probabilities, n_labels, seed), probabilities, widths, uses_labels)
+
+
+def _of_outcome(
+    X: Floats, known: Floats, labels: Labels, uses_labels: bool, seed: int
+) -> tuple[Floats, Floats, Mask]:
+    """What each row's label adds to each variance at a weight of 1, and what h adds to the errors.
+
+    Also says which coefficients are identified. The first column is the intercept's.
+    """
+    if uses_labels:
+        h, noise = _learn_noise(known, labels, seed)
+    else:
+        labels, h, noise = replace(labels, family=GAUSSIAN), np.zeros(len(X)), np.ones(len(X))
+    fit = weighted_fit(X, h, np.ones(len(X)), labels)
+    curvature, scales = labels.family.variance(fit.means), np.ones(X.shape[1] + 1)
+    scales[0] = curvature.mean()  # A mean is reported as such, and not on the scale of the link.
+    variances = (fit.influence * scales) ** 2 * (noise / curvature)[:, None]
+    return variances, fit.contributions * scales, fit.identified
+
+
+def _of_columns(
+    table: Floats, drawn: Indices, auxiliary: Floats | None, labels: Labels, seed: int
+) -> tuple[Floats, Floats, Mask]:
+    """The same for columns of X, from how a row's influence varies over imputations of them.
+
+    Without ``auxiliary`` there is nothing to learn from, and the columns are taken for pure noise.
+    """
+    generator, family = np.random.default_rng(seed), labels.family
+    kept = np.isin(np.arange(table.shape[1]), [*drawn, len(table.T) - 1])
+    table = np.where(kept, table, mean_imputed(table))
+    if auxiliary is not None:
+        tables = Imputer(table, auxiliary, labels, seed).draws_for_all(_N_IMPUTATIONS)
+    else:
+        is_noise = np.isin(np.arange(table.shape[1]), drawn % table.shape[1])
+        family = GAUSSIAN if is_noise[-1] else family
+        filled = mean_imputed(table)
+        tables = (
+            np.where(is_noise, generator.choice([-1.0, 1.0], table.shape), filled)
+            for _ in range(_N_IMPUTATIONS)
+        )
+    rows, weights = Labels(np.zeros(len(table)), None, family=family), np.ones(len(table))
+    fits = [weighted_fit(one[:, :-1], one[:, -1], weights, rows) for one in tables]
+    influence = np.array([fit.contributions for fit in fits])
+    return influence.var(axis=0, ddof=1), influence.mean(axis=0), fits[0].identified
 
 
 def _can_learn(labels: Labels) -> bool:

@@ -1,39 +1,40 @@
 """A slope, a test of any shape and a curve for each variable, adjusted for the others."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from sslmethods._core.columns import standardize
+from sslmethods._core.columns import mean_imputed, standardize
+from sslmethods._core.folds import fix_seed
 from sslmethods._core.labels import (
     MIN_LABELED,
+    Labels,
     check_events,
     check_labels,
     check_outcome,
     check_predictions,
 )
 from sslmethods._core.score import AugmentedScore
-from sslmethods._core.typing import Floats, Indices
+from sslmethods._core.typing import Floats, Indices, Seed
+from sslmethods._inference.adjustment import Adjustment
 from sslmethods._inference.balance import admissible_shares
-from sslmethods._inference.controls import Controls, Projection
-from sslmethods._inference.curves import Curve, fences
-from sslmethods._inference.partial import PartialRegression
-from sslmethods._inference.partial_glm import PartialGlm
-from sslmethods._inference.variance import holm, shortest
-from sslmethods._nuisance.sampling import with_sampling
+from sslmethods._inference.variable_rows import INTERVAL, Variable, VariableRow
+from sslmethods._inference.variance import holm
+from sslmethods._nuisance.imputation import Imputer, outcome_draws
+from sslmethods._nuisance.linear_imputation import FEWEST_MEASURED, linear_draws
+from sslmethods._nuisance.sampling import as_design, auxiliary_columns, with_sampling
 
 # Beyond this squared correlation, adjusting one for the other multiplies its variance sevenfold.
-_NEAR_COPY = 0.85
+_NEAR_COPY, _FEWEST_PAIRS = 0.85, 30
 # Each share of h takes a fit for every variable, so these are fewer than elsewhere.
 _H_SHARES = (0.0, 0.3, 0.6, 0.8, 1.0)
-_INTERVAL = ("estimate", "std_error", "ci_low", "ci_high")
-
-# From a block of columns, with all rows, to its regression.
-Regress = Callable[[Floats], PartialRegression]
+_N_IMPUTATIONS = 15
+# The incomplete columns times the square of all columns, up to which curves and products are used.
+_MOST_WORK, _ROWS_PER_COLUMN = 2500, 5
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,11 @@ def associate_variables(
     strata: Any = None,
     family: str = "gaussian",
     level: float = 0.95,
+    missing: Literal["impute", "indicator"] = "impute",
+    surrogates: Any = None,
+    random_state: Seed = 0,
 ) -> Associations:
-    """Regress y on each variable in turn, the other variables, and which values are missing.
+    """Regress y on each variable in turn and on the other variables.
 
     Parameters
     ----------
@@ -100,6 +104,14 @@ def associate_variables(
         in log odds. A column that alone parts the events from the others gets NaN.
     level : float in (0, 1), default 0.95
         Of the intervals and bands.
+    missing : {"impute", "indicator"}, default "impute"
+        Gaps in X are multiply imputed, given the other columns and y. A curve and the test of any
+        shape rest on the variable's measured values. "indicator" fills a gap with the mean and
+        adjusts for its being missing, which leaves those rows confounded.
+    surrogates : array or data frame of M rows, optional
+        Further columns, which help to impute X.
+    random_state : int or RandomState, default 0
+        Seeds the imputations.
 
     Examples
     --------
@@ -114,132 +126,86 @@ def associate_variables(
     if np.isinf(values).any():
         raise ValueError("X contains infinity. Use NaN for a missing value.")
     y = check_outcome(y, len(values))
-    labels = with_sampling(check_labels(y, family), propensity, groups, strata)
+    if missing not in ("impute", "indicator"):
+        raise ValueError(f'missing must be "impute" or "indicator", not {missing!r}.')
+    design = as_design(propensity, groups, strata)
+    labels = with_sampling(check_labels(y, family), design, None, None)
     if labels.labeled.sum() < MIN_LABELED:
         raise ValueError(f"At least {MIN_LABELED} labelled rows are needed.")
     check_events(labels)
     columns = _positions(frame, variables, categorical)
     leads = {name: own if name in categorical else own[:1] for name, own in columns.items()}
-    copies = _near_copies(_imputed(values), leads)
+    copies = _near_copies(values if missing == "impute" else mean_imputed(values), leads)
+    auxiliary = auxiliary_columns(surrogates, design, len(y))
     if h_predictions is not None:
         h = check_predictions(h_predictions, labels)
-        shares = admissible_shares(labels, [_imputed(values)], warn=False)
+        shares = admissible_shares(labels, [mean_imputed(values)], warn=False)
         shares = np.zeros(1) if labels.labeled.all() else np.intersect1d(shares, _H_SHARES)
-        scores = [AugmentedScore.of(labels, h, share, recentre=True) for share in shares]
     elif labels.propensity is None:
-        values, own = values[labels.labeled], labels.labels_of(labels.labeled)
-        scores = [AugmentedScore.of(own, np.zeros(len(values)), 0.0)]
+        rows, labels = labels.labeled, labels.labels_of(labels.labeled)
+        values, auxiliary = values[rows], auxiliary[rows]
+        h, shares = np.zeros(len(values)), np.zeros(1)
     else:
         raise ValueError(
             "A propensity or strata are for the result on all rows, which needs h_predictions."
         )
-    analysis = _Analysis(values, scores, columns, categorical, level)
-    rows, curves = zip(*(analysis.of(name, copies[name]) for name in columns), strict=True)
-    table = pd.DataFrame(list(rows), index=pd.Index(list(columns), name="variable"))
+    scores = [AugmentedScore.of(labels, h, share, recentre=True) for share in shares]
+    found = {
+        n: Variable(values, own, n in categorical, labels.labeled) for n, own in columns.items()
+    }
+    indicators: Sequence[int | None] = [None] * len(found)
+    if is_imputed := missing == "impute" and bool(np.isnan(values).any()):
+        tables = _imputations(values, auxiliary, labels, h, fix_seed(random_state))
+    else:
+        gaps = np.hstack([variable.gaps for variable in found.values()])
+        gaps, places = np.unique(gaps, axis=1, return_inverse=True)
+        tables, indicators = (
+            iter([np.hstack([mean_imputed(values), gaps])]),
+            (places.ravel() + values.shape[1]).tolist(),
+        )
+    results = {
+        name: VariableRow(found[name], [found[copy] for copy in copies[name]], scores, indicator)
+        for name, indicator in zip(found, indicators, strict=True)
+    }
+    for completed in tables:
+        adjustment_at = cache(partial(_adjustment, completed, scores, is_imputed))
+        for result in results.values():
+            result.add(completed, adjustment_at)
+    return _gathered(results, copies, level)
+
+
+def _adjustment(
+    table: Floats, scores: list[AugmentedScore], is_imputed: bool, place: int
+) -> Adjustment:
+    return Adjustment(table, scores[place], shares_pilot=is_imputed)
+
+
+def _imputations(
+    values: Floats, auxiliary: Floats, labels: Labels, h: Floats, seed: int
+) -> Iterator[Floats]:
+    outcomes, missing = outcome_draws(values, labels, h, seed), np.isnan(values)
+    work = missing.any(axis=0).sum() * values.shape[1] ** 2
+    fewest = (~missing[labels.labeled]).sum(axis=0).min()
+    if work > _MOST_WORK or fewest < max(_ROWS_PER_COLUMN * values.shape[1], FEWEST_MEASURED):
+        tables = linear_draws(
+            np.hstack([values, auxiliary]), labels, outcomes, _N_IMPUTATIONS, seed
+        )
+        return (table[:, : values.shape[1]] for table in tables)
+    imputer = Imputer(np.column_stack([values, labels.y]), auxiliary, labels, seed)
+    return (table[:, :-1] for table in imputer.draws(_N_IMPUTATIONS, outcomes))
+
+
+def _gathered(
+    rows: Mapping[Hashable, VariableRow], copies: Mapping[Hashable, list[Hashable]], level: float
+) -> Associations:
+    index = pd.Index(list(rows), name="variable")
+    table = pd.DataFrame([row.figures(level) for row in rows.values()], index=index)
+    table.insert(table.shape[1] - 1, "near_copies", pd.Series(list(copies.values()), index))
     for name, adjusted in (("p_value", "p_adjusted"), ("p_any_shape", "p_any_shape_adjusted")):
         table.insert(list(table).index(name) + 1, adjusted, holm(table[name].to_numpy()))
-    points = [point for curve in curves for point in curve]
-    drawn = pd.DataFrame(points, columns=["variable", "value", *_INTERVAL])
-    return Associations(table, drawn, analysis.controls_selected)
-
-
-class _Analysis:
-    """The rows of one population, with a score for each share of h that may be used."""
-
-    def __init__(
-        self,
-        values: Floats,
-        scores: list[AugmentedScore],
-        columns: Mapping[Hashable, Indices],
-        categorical: Collection[Hashable],
-        level: float,
-    ) -> None:
-        self._values, self._imputed, self._scores = values, _imputed(values), scores
-        self._columns, self._categorical, self._level = columns, categorical, level
-        first = [own[0] for own in columns.values()]
-        gaps, gap_of = np.unique(np.isnan(values[:, first]).T, axis=0, return_inverse=True)
-        self._gap = dict(zip(columns, gap_of.ravel() + values.shape[1], strict=True))
-        controls = np.hstack([self._imputed, gaps.T])
-        self._controls = [Controls(controls[score.rows], score.weights) for score in scores]
-        self.controls_selected = False
-
-    def of(
-        self, name: Hashable, copies: list[Hashable]
-    ) -> tuple[dict[str, Any], list[tuple[Any, ...]]]:
-        """The variable's row of the table, and the points of its curve."""
-        own, is_category = self._columns[name], name in self._categorical
-        lead = self._imputed[:, own if is_category else own[:1]]
-        dropped = np.concatenate([self._columns[member] for member in (name, *copies)])
-        gap = np.isnan(self._values[:, own[:1]]).astype(np.float64)
-        adjusted, unadjusted = [], []
-        for score, controls in zip(self._scores, self._controls, strict=True):
-            targets = np.column_stack([lead[score.rows], score.target])
-            chosen = controls.choose(dropped, np.array([self._gap[name]]), targets)
-            adjusted.append(
-                _adjusting(score, controls.columns[:, chosen], partial(controls.projection, chosen))
-            )
-            unadjusted.append(_adjusting(score, gap[score.rows]))
-        row, share = self._slope(adjusted, lead)
-        self.controls_selected |= self._controls[share].are_selected
-
-        def test(members: list[Hashable]) -> float:
-            block = np.hstack([shape for member in members for shape in self._shapes(member)])
-            return adjusted[share](block).joint_test()
-
-        curve = self._curve(name)
-        row["p_any_shape"] = test([name]) if curve or len(own) > 1 else row["p_value"]
-        row |= {f"unadjusted_{k}": x for k, x in self._slope(unadjusted, lead)[0].items()}
-        row |= {"near_copies": copies, "p_with_copies": test([name, *copies]) if copies else np.nan}
-        if curve:
-            places, block, weights = curve.grid, curve(self._values[:, own[0]]), curve(curve.grid)
-        elif is_category and len(own) > 1:
-            places, block, weights = np.arange(len(own), dtype=np.float64), lead, np.eye(len(own))
-        else:
-            return row, []
-        bands = [regress(block).contrasts(weights) for regress in adjusted]
-        # One share serves a whole curve, which would otherwise have kinks.
-        band = min(bands, key=lambda band: band.lengths.sum()).figures(self._level)
-        points = zip(places, *(band[key] for key in _INTERVAL), strict=True)
-        return row, [(name, *point) for point in points]
-
-    def _slope(self, by_share: list[Regress], lead: Floats) -> tuple[dict[str, Any], int]:
-        """The first column's figures, and which share of h gave them."""
-        fits = [regress(lead) for regress in by_share]
-        best, (share,) = shortest([fit.contrasts(np.eye(1, lead.shape[1])) for fit in fits])
-        slope = {key: value.item() for key, value in best.figures(self._level).items()}
-        if lead.shape[1] > 1:
-            slope["p_value"] = fits[share].joint_test()
-        return slope, share
-
-    def _curve(self, name: Hashable) -> Curve | None:
-        values = self._values[:, self._columns[name][0]]
-        measured = values[self._scores[0].labels.labeled & ~np.isnan(values)]
-        if name in self._categorical or len(measured) < MIN_LABELED or np.ptp(measured) == 0:
-            return None
-        curve = Curve(values)
-        return curve if curve.bends else None
-
-    def _shapes(self, name: Hashable) -> Iterator[Floats]:
-        """The columns that a test of any association with the variable rests on."""
-        curve = self._curve(name)
-        for position, column in enumerate(self._columns[name]):
-            values = self._values[:, column]
-            if curve and position == 0:
-                yield curve(values)
-            elif np.isnan(values).all():
-                yield self._imputed[:, [column]]
-            else:
-                yield _imputed(values.clip(*fences(values[~np.isnan(values)]))[:, None])
-
-
-def _adjusting(
-    score: AugmentedScore, controls: Floats, project: Callable[[], Projection] | None = None
-) -> Regress:
-    """``project`` gives the projection on these controls with less work."""
-    if not score.own.family.is_linear:
-        return lambda block: PartialGlm(block[score.rows], score, controls)
-    span = project() if project else Projection.onto(controls, np.sqrt(score.weights))
-    return lambda block: PartialRegression(block[score.rows], score, span)
+    points = [(name, *point) for name, row in rows.items() for point in row.points(level)]
+    curves = pd.DataFrame(points, columns=["variable", "value", *INTERVAL])
+    return Associations(table, curves, any(row.controls_selected for row in rows.values()))
 
 
 def _positions(
@@ -258,19 +224,20 @@ def _positions(
     return positions
 
 
-def _imputed(values: Floats) -> Floats:
-    missing = np.isnan(values)
-    means = np.where(missing, 0, values).sum(axis=0) / np.maximum((~missing).sum(axis=0), 1)
-    return np.where(missing, means, values)
-
-
 def _near_copies(
     values: Floats, leads: Mapping[Hashable, Indices]
 ) -> dict[Hashable, list[Hashable]]:
     owners = [name for name, own in leads.items() for _ in own]
-    scores = standardize(values[:, np.concatenate(list(leads.values()))])
+    own = values[:, np.concatenate(list(leads.values()))]
+    # Correlations over the rows that have both columns.
+    has = (~np.isnan(own)).astype(np.float64)
+    scores = standardize(mean_imputed(own)) * has
+    counts, sums = np.maximum(has.T @ has, 1), scores.T @ has
+    products = scores.T @ scores - sums * sums.T / counts
+    squares = (scores**2).T @ has - sums**2 / counts
+    is_copy = (products**2 >= _NEAR_COPY * squares * squares.T) & (squares * squares.T > 1e-9)
     copies: dict[Hashable, list[Hashable]] = {name: [] for name in leads}
-    for first, second in np.argwhere((scores.T @ scores / len(scores)) ** 2 >= _NEAR_COPY):
+    for first, second in np.argwhere(is_copy & (counts >= min(_FEWEST_PAIRS, len(own)))):
         if owners[second] not in (owners[first], *copies[owners[first]]):
             copies[owners[first]].append(owners[second])
     return copies

@@ -77,6 +77,31 @@ class Estimates(NamedTuple):
         return self.estimates, pick(self.errors, chosen), pick(self.df, chosen)
 
 
+class JointTest(NamedTuple):
+    """That all ``estimates`` are 0. ``to_columns`` turns them into the coefficients of columns.
+
+    ``covariances`` and ``df`` are the sandwich's and its guard's.
+    """
+
+    estimates: Floats
+    covariances: Floats
+    df: Floats
+    to_columns: Floats
+
+    @property
+    def p_value(self) -> float:
+        """By Hotelling's T^2, with the more cautious covariance; NaN if nothing can be tested."""
+        if not (q := len(self.estimates)):
+            return np.nan
+        residual_df = np.maximum(self.df - q + 1, 1.0)
+        statistics = (
+            np.linalg.pinv(self.covariances, hermitian=True) @ self.estimates @ self.estimates
+        )
+        return float(
+            fdtrc(q, residual_df, statistics * residual_df / (q * np.maximum(self.df, q))).max()
+        )
+
+
 def infer(influence: Influence, labels: Labels) -> Estimates:
     """The sandwich under strata and clusters, with Satterthwaite's degrees of freedom."""
     squares = contributions(influence, labels) ** 2
@@ -194,14 +219,6 @@ def check_level(level: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"level must lie strictly between 0 and 1, as 0.95 does, not {level}.")
     return level
-
-
-def wald_test(estimates: Floats, covariance: Floats, df: float) -> float:
-    """Test that all are 0 by Hotelling's T^2, for a covariance with these degrees of freedom."""
-    q = len(estimates)
-    residual_df = max(df - q + 1, 1.0)
-    statistic = estimates @ np.linalg.pinv(covariance, hermitian=True) @ estimates
-    return float(fdtrc(q, residual_df, statistic * residual_df / (q * max(df, q))))
 
 
 def holm(p_values: Floats) -> Floats:

@@ -10,14 +10,16 @@ from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold, cross_val_predict
 from sklearn.utils.validation import check_array
 
-from sslmethods._core.columns import standardize
+from sslmethods._core.columns import mean_imputed, standardize
 from sslmethods._core.folds import cluster_folds, fix_seed
 from sslmethods._core.labels import check_codes, effective_size
 from sslmethods._core.typing import Floats, Mask, Seed
+from sslmethods._nuisance.subsample import known_of_all
 
 _N_FOLDS = FEWEST_PER_GROUP = 5
 _LARGEST_WEIGHT = 10
 _MIN_GROUP_FOR_TREES = 50
+_MOST_UNSUPPORTED, _FEWEST_EFFECTIVE = 0.1, 25
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ class LabelPropensity:
     effective_labels: float
     unsupported_share: float = 0.0
 
+    @property
+    def overlap_fails(self) -> bool:
+        """Whether over a tenth of the rows are unsupported, or the effective labels under 25."""
+        return (
+            self.unsupported_share > _MOST_UNSUPPORTED or self.effective_labels < _FEWEST_EFFECTIVE
+        )
+
 
 Shift = LabelPropensity  # Its first name, which programs and pickles use.
 
@@ -67,6 +76,7 @@ def measure_shift(
 
     The propensity mixes a logistic regression, boosted trees and the plain labelled share, in the
     proportions that predict best out of fold. Rows with the same value of ``groups`` share a fold.
+    X may have gaps, which are marked; a column that only the labelled rows have is left out.
 
     Examples
     --------
@@ -75,16 +85,17 @@ def measure_shift(
     >>> measure_shift(X, labeled=X[:, 1] > 0, random_state=0).auc > 0.9
     True
     """
-    X = check_array(X, dtype=np.float64)
+    X = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
     labeled = np.asarray(labeled)
     if labeled.dtype != bool or labeled.shape != (len(X),):
         raise ValueError("labeled must hold True or False for each row of X.")
     smaller_group = min(labeled.sum(), (~labeled).sum())
     if smaller_group < _N_FOLDS:
         raise ValueError(f"Measuring a shift needs {_N_FOLDS} labelled and unlabelled rows each.")
-    X = standardize(X)
-    spread = np.sqrt((X[labeled].var(axis=0, ddof=1) + X[~labeled].var(axis=0, ddof=1)) / 2)
-    differences = (X[labeled].mean(axis=0) - X[~labeled].mean(axis=0)) / np.maximum(spread, 1e-12)
+    own, others = (standardize(mean_imputed(X))[rows] for rows in (labeled, ~labeled))
+    spread = np.sqrt((own.var(axis=0, ddof=1) + others.var(axis=0, ddof=1)) / 2)
+    differences = (own.mean(axis=0) - others.mean(axis=0)) / np.maximum(spread, 1e-12)
+    X = standardize(known_of_all(X, labeled) if np.isnan(X).any() else X)
 
     seed = fix_seed(random_state)
     classifiers = [LogisticRegression(C=0.1, max_iter=1000)]

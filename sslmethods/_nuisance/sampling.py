@@ -8,9 +8,11 @@ import numpy as np
 
 from sslmethods._core.labels import Labels, check_codes, effective_size, gaps_as_nan
 from sslmethods._core.sample import Sample
+from sslmethods._core.surrogates import measured_within, surrogates_with_gaps
 from sslmethods._core.typing import Floats, Indices, Mask, Seed
 from sslmethods._nuisance.propensity import FEWEST_PER_GROUP, LabelPropensity, measure_shift
-from sslmethods.exceptions import FewClustersWarning
+from sslmethods._nuisance.subsample import candidates
+from sslmethods.exceptions import FewClustersWarning, SamplingWarning
 
 _FEWEST_CLUSTERS, _FEW_CLUSTERS = 5, 50
 AnyLabels = TypeVar("AnyLabels", bound=Labels)
@@ -27,6 +29,8 @@ class SamplingDesign:
     estimated : bool, default False
         Whether the chances come from a model. A fit then uses h in full, and so holds if either
         is right. Known or equal chances let it use only as much of h as helps.
+    column : int, optional
+        The column of X that was measured by this design, or -1 for y. See `drawn_column`.
 
     Examples
     --------
@@ -41,6 +45,7 @@ class SamplingDesign:
     strata: Any = None
     groups: Any = None
     estimated: bool = False
+    column: int | None = None
 
     @property
     def kind(self) -> Literal["none", "known", "estimated"]:
@@ -60,6 +65,53 @@ class SamplingDesign:
         """Return how many equally weighted labels the weighted ones are worth."""
         return effective_size(self.weights(labeled))
 
+    def chances(self, n_rows: int) -> Floats | None:
+        """Return ``propensity`` as numbers, if it holds any."""
+        if self.propensity is None or isinstance(self.propensity, str):
+            return None
+        return check_propensity(self.propensity, np.zeros(n_rows, dtype=bool))
+
+    def drawn_column(self, measured: Mask) -> int | None:
+        """Return which column was measured by this design, from a mask of shape (M, columns).
+
+        Unless ``column`` says, it is the one whose gaps the chances explain best, or with strata
+        alone the one with by far the most. The last column is the outcome, which is taken in case
+        of doubt, with a warning. None if the design states neither chances nor strata.
+        """
+        chances, outcome = self.chances(len(measured)), measured.shape[1] - 1
+        strata = check_codes(self.strata, len(measured), "strata")
+        if (chances is None and strata is None) or measured.all():
+            return None
+        if self.column is not None:
+            if not -1 <= self.column < outcome:
+                raise ValueError(f"column must be from 0 to {outcome - 1}, or -1 for y.")
+            return outcome if self.column < 0 else self.column
+        # A model that gives every row a chance is the outcome's, unless that has no gaps.
+        is_modelled = self.estimated or isinstance(self.propensity, LabelPropensity)
+        if (
+            is_modelled
+            and chances is not None
+            and np.isfinite(chances).all()
+            and not measured[:, outcome].all()
+        ):
+            return outcome
+        found = candidates(measured, chances)
+        first = outcome if found[-1] else int(np.argmax((~measured).sum(axis=0) * found))
+        if self.measured_with(measured, first)[found].all():
+            return first
+        warnings.warn(
+            "The gaps do not tell which column was drawn by the design, so it is taken to be the "
+            "outcome. Name the column in the SamplingDesign.",
+            SamplingWarning,
+            stacklevel=2,
+        )
+        return outcome
+
+    @staticmethod
+    def measured_with(measured: Mask, column: int) -> Mask:
+        """Return the columns that hardly any row has without this one, itself included."""
+        return measured_within(measured, measured[:, column])
+
     def subset(self, rows: Mask, labeled: Mask) -> "SamplingDesign":
         """Return the design of these rows. If a stratum is left without a label, strata go."""
         propensity, strata, groups = (
@@ -68,20 +120,36 @@ class SamplingDesign:
         )
         if strata is not None and not np.isin(strata, strata[labeled[rows]]).all():
             strata = None
-        return SamplingDesign(propensity, strata, groups, self.estimated)
+        return replace(self, propensity=propensity, strata=strata, groups=groups)
+
+
+def as_design(propensity: Any, groups: Any, strata: Any) -> SamplingDesign:
+    """The arguments of a fit as one."""
+    if not isinstance(propensity, SamplingDesign):
+        return SamplingDesign(propensity, strata, groups)
+    if groups is not None or strata is not None:
+        raise ValueError("Give groups and strata to the SamplingDesign, not beside it.")
+    return propensity
+
+
+def auxiliary_columns(surrogates: Any, design: SamplingDesign, n_rows: int) -> Floats:
+    """What helps to impute, with NaN for a gap. Gaps are at random only given the stated design."""
+    strata, chances = check_codes(design.strata, n_rows, "strata"), design.chances(n_rows)
+    # Estimated chances have seen the very values to impute, and blank ones mark the undrawn rows.
+    is_stated = not design.estimated and not isinstance(design.propensity, LabelPropensity)
+    if chances is not None and not (is_stated and np.isfinite(chances).all()):
+        chances = None
+    parts = surrogates, None if strata is None else strata.astype(str), chances
+    return np.hstack([surrogates_with_gaps(part, n_rows) for part in parts])
 
 
 def with_sampling(
     labels: AnyLabels, propensity: Any, groups: Any, strata: Any, random_state: Seed = None
 ) -> AnyLabels:
     """Attach the arguments ``propensity``, ``groups`` and ``strata`` of a fit."""
-    n_rows, labeled = len(labels.y), labels.labeled
-    estimated = isinstance(propensity, str | LabelPropensity)
-    if isinstance(design := propensity, SamplingDesign):
-        if groups is not None or strata is not None:
-            raise ValueError("Give groups and strata to the SamplingDesign, not beside it.")
-        propensity, groups, strata = design.propensity, design.groups, design.strata
-        estimated = design.estimated or isinstance(propensity, str | LabelPropensity)
+    n_rows, labeled, design = len(labels.y), labels.labeled, as_design(propensity, groups, strata)
+    propensity, groups, strata = design.propensity, design.groups, design.strata
+    estimated = design.estimated or isinstance(propensity, str | LabelPropensity)
     labels = replace(
         labels,
         groups=check_codes(groups, n_rows, "groups"),

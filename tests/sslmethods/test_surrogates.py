@@ -32,3 +32,9 @@ def test_h_sees_them_and_the_fit_does_not():
     without = np.diff(model.fit(X, y).conf_int())
     assert (np.diff(model.fit(X, y, surrogates=hidden).conf_int()) < 0.6 * without).all()
     assert model.predict(X).shape == (600,)
+
+
+def test_a_column_that_only_the_labelled_rows_have_is_dropped():
+    labeled, values = np.arange(100) < 30, np.arange(100.0)
+    both = np.column_stack([np.where(labeled, -values, np.nan), values])
+    assert encode_surrogates(both, 100, labeled).tolist() == values[:, None].tolist()

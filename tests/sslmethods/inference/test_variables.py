@@ -22,7 +22,7 @@ def test_slopes_and_errors_are_those_of_statsmodels():
     X["line_max"] = X["line"] + rng.exponential(size=200)
     X.loc[:39, "bowl"] = np.nan
     variables = {"line": ["line", "line_max"], **{name: [name] for name in X.columns[1:4]}}
-    table = associate_variables(X, y, variables=variables).table
+    table = associate_variables(X, y, variables=variables, missing="indicator").table
     complete = sm.add_constant(X.fillna(X.mean()).assign(gap=X["bowl"].isna() * 1.0))
     for name, own in variables.items():
         theirs = sm.OLS(y, complete.drop(columns=own[1:])).fit()
@@ -43,11 +43,12 @@ def test_a_bowl_has_no_slope_but_a_shape_and_its_curve_is_drawn():
     assert_allclose(bowl["estimate"], bowl["value"] ** 2 - 1, atol=0.3)
 
 
-def test_a_measurement_made_for_the_sick_does_not_bias_the_slopes():
+def test_indicators_allow_for_a_measurement_made_for_the_sick():
     rng = np.random.default_rng(0)
     sick, marker = rng.random(4000) < 0.4, rng.standard_normal(4000)
     X = np.column_stack([np.where(sick, marker, np.nan), sick + rng.standard_normal(4000)])
-    table = associate_variables(X, 3 * sick + marker + rng.standard_normal(4000)).table
+    y = 3 * sick + marker + rng.standard_normal(4000)
+    table = associate_variables(X, y, missing="indicator").table
     assert_allclose(table["estimate"], [1, 0], atol=0.08)
 
 
