@@ -40,7 +40,7 @@ def _many(flag: str, help: str, metavar: str = "NAME") -> Any:
 Exposures = Annotated[list[str] | None, _many("exposure", "Report this variable's coefficient.")]
 Confounders = Annotated[list[str] | None, _many("confounder", "Adjust the exposures for this.")]
 Surrogates = Annotated[
-    list[str] | None, _many("surrogate", "Use this only to predict the outcome.")
+    list[str] | None, _many("surrogate", "Use this only to predict what has gaps.")
 ]
 Join = Annotated[
     list[Path] | None,
@@ -243,6 +243,7 @@ def download(
     name: Annotated[str, Argument(metavar="NAME", help="challenge2012")],
     out: Annotated[Path | None, _folder("Where to put it. [default: data/NAME]")] = None,
     base_url: Annotated[str | None, Option(metavar="URL", help="Use this mirror.")] = None,
+    outcomes: Annotated[bool, Option("--outcomes", help="Also its tables of deaths.")] = False,
 ) -> None:
     """Fetch and verify an open data set."""
     from etl import InputError, download_challenge2012
@@ -250,7 +251,8 @@ def download(
     if name != "challenge2012":
         raise InputError(f"'{name}' cannot be downloaded. The one open data set is challenge2012.")
     folder = out or project_folder() / "data" / name
-    download_challenge2012(folder, **({"base_url": base_url} if base_url else {}), progress=True)
+    mirror = [base_url] if base_url else []
+    download_challenge2012(folder, *mirror, progress=True, outcomes=outcomes)
     print(folder)
 
 

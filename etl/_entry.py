@@ -39,6 +39,7 @@ def build_cohort(
     stratum: str | None = None,
     cluster: str | None = None,
     require_outcome: bool = True,
+    regressors: Sequence[str] = (),
 ) -> "Cohort":
     """Build the cohort of an extract folder or of one wide table.
 
@@ -70,6 +71,9 @@ def build_cohort(
         ``cluster``, a wide table may repeat a patient.
     require_outcome : bool, default True
         If False, an outcome that is absent or empty gives a column of nulls.
+    regressors : sequence of str
+        Exposures and confounders. A joined column of such a name is kept even if only the reviewed
+        patients have it.
 
     Returns
     -------
@@ -90,7 +94,9 @@ def build_cohort(
     """
     settings, small = settings or CohortSettings(), SmallCounts(small_count)
     source, inventory = _inspect(path, settings)
-    roles = Roles(tuple(surrogates), probability, stratum, cluster, require_outcome)
+    roles = Roles(
+        tuple(surrogates), probability, stratum, cluster, require_outcome, tuple(regressors)
+    )
     inventory.as_extract(require_outcome=require_outcome).check()
     job = partial(Job, inventory, settings, roles, progress)
     return _run(source.build, job, small, scratch, memory_limit, threads)

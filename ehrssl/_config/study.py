@@ -72,17 +72,24 @@ class RoleSettings(Settings):
     )
     surrogates: tuple[str, ...] = Field(
         (),
-        description="Variables that help to predict the outcome, and enter no reported model.",
+        description="Variables that help to predict what has gaps, and enter no reported model.",
     )
     probability: str | None = Field(
-        None, description="The column with each patient's known chance of being labelled."
+        None, description="The column with each patient's known chance of being measured."
     )
     stratum: str | None = Field(
         None, description="The column with the strata within which patients were drawn."
     )
+    drawn: str | None = Field(
+        None, description="The outcome, exposure or confounder that they were drawn to measure."
+    )
     cluster: str | None = Field(
         None, description="The column whose rows belong together, such as a hospital or a patient."
     )
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return (*self.exposures, *self.confounders)
 
     @field_validator(*VARIABLE_ROLES, mode="before")
     @classmethod
@@ -112,6 +119,12 @@ class EstimateSettings(Settings):
         description='"auto" is doubly robust for all patients, unless their chances of a label are '
         'known. "none" states that the patients with a known outcome are a random sample. '
         '"inverse_propensity" is "auto" with the supervised lasso weighted too.',
+    )
+    missing: Literal["auto", "complete", "indicator"] = Field(
+        "auto",
+        description='Gaps in exposures, confounders and the rows per variable. "auto" imputes '
+        'them, or rakes a column that was measured in a subsample. "complete" leaves such patients '
+        'out. "indicator" fills in the mean and marks the gap, which is biased.',
     )
     level: float = Field(0.95, ge=0.5, lt=1, description="Level of the confidence intervals.")
     stability_draws: StrictInt = Field(

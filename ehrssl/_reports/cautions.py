@@ -30,9 +30,17 @@ def before_the_fits(study: StudyWorkspace) -> list[str]:
         )
     n_coefficients = len(study.regression[1]) if study.roles.exposures else 0
     needed = max(fewest.reliable, fewest.per_coefficient * n_coefficients)
-    if study.n_events is not None and study.n_events < needed:
+    n_events, among = study.n_events, ""
+    if (
+        n_events is not None
+        and study.roles.exposures
+        and (complete := study.regression[0].complete).sum() < study.n_labeled
+    ):
+        n_events = int(min((study.outcome_values[complete] == value).sum() for value in (0, 1)))
+        among = " with every variable of the regression"
+    if n_events is not None and n_events < needed:
         found.append(
-            f"Few events: under {needed} patients have the rarer value of the outcome. "
+            f"Few events: under {needed} patients{among} have the rarer value of the outcome. "
             f"{family.scale.name.capitalize()}s may be too extreme, and intervals too short. "
             "`ehrssl plan` chooses whom to review next."
         )
@@ -55,8 +63,10 @@ def after_the_fits(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
             "[design]."
         )
         yield Harm.BIAS, text
+    if study.roles.exposures:
+        yield from _of_gaps(study)
     if study.family.outcome.has_events and study.roles.exposures:
-        rows = study.result(study.exposure_batch())
+        rows = study.fitted_exposures.rows
         lacking = sorted({row["column"] for row in rows if math.isnan(row["std_error"])})
         if names := [study.regression[1][column].name for column in lacking]:
             text = (
@@ -66,3 +76,27 @@ def after_the_fits(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
                 "rare levels, or review more patients."
             )
             yield Harm.PRECISION, text
+
+
+def _of_gaps(study: StudyWorkspace) -> Iterator[tuple[Harm, str]]:
+    gaps, missing = study.fitted_exposures.gaps, study.study.estimate.missing
+    names = {gap.column: study.regression[1][gap.column].variables[0] for gap in gaps}
+    if gaps and missing != "auto":
+        text = (
+            f"Some patients lack {listed(list(names.values()))}, and the study sets missing = "
+            f'"{missing}" under [estimate]. That can bias the regression on the exposures; the '
+            'default, "auto", allows for the gaps.'
+        )
+        if study.sampling.column != study.cohort.outcome:
+            text += (
+                f" This setting ignores how patients were drawn to measure {study.sampling.column}"
+                ", so the result may be far from that of the cohort."
+            )
+        yield Harm.BIAS, text
+    elif poor := [names[gap.column] for gap in gaps if gap.overlap_fails]:
+        text = (
+            f"Overlap is poor for {listed(poor)}: many patients without a value resemble hardly "
+            "anyone who has one. The regression on the exposures extrapolates to them, and its "
+            "intervals may be too short. Compare it with the complete cases."
+        )
+        yield Harm.BIAS, text

@@ -1,13 +1,14 @@
 """The title and methods paragraph of a report, written from its settings."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ehrssl import __version__
 from ehrssl._config.methods import H_MODELS, METHODS
 from ehrssl._config.plan import SimulationPlan
 from ehrssl._reports.shared.numbers import listed, with_unit
+from ehrssl._tasks.records import ColumnGaps
 from ehrssl._workspace.study import StudyWorkspace
 from etl import counted
 
@@ -27,6 +28,19 @@ _ROBINS = (
     "Robins JM, Rotnitzky A, Zhao LP. Estimation of regression coefficients when some regressors "
     "are not always observed. Journal of the American Statistical Association, 1994."
 )
+_BARNARD = (
+    "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika, "
+    "1999."
+)
+_HAN = (
+    "Han K, Shaw PA, Lumley T. Combining multiple imputation with raking of weights: an efficient "
+    "and robust approach in the setting of nearly true models. Statistics in Medicine, 2021."
+)
+_GAPS_OF_VARIABLES = {
+    "auto": "Missing values were multiply imputed for these. ",
+    "complete": "Only patients with every variable entered these. ",
+    "indicator": "Missing values were replaced by their mean, with an indicator. ",
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +75,7 @@ def study_front_matter(workspace: StudyWorkspace, warnings: Sequence[str]) -> Fr
         banner=banner if cohort.synthetic else None,
         warnings=warnings,
         methods=" ".join(sentences),
-        references=[] if workspace.why_no_fit else [_PAPER, _HOLM, _ROBINS, _LASSO],
+        references=[] if workspace.why_no_fit else _references(workspace),
         credit=cohort.credit,
         statement=workspace.why_no_fit,
     )
@@ -73,9 +87,11 @@ def _cohort(workspace: StudyWorkspace, outcome: str) -> list[str]:
     sentences = [
         f"Data source: {cohort.source_label}. The outcome was {outcome}.",
         f"The cohort was formed in these steps, with the number remaining: {'; '.join(steps)}.",
-        f"Patients who met all but the last, {cohort.table.height - workspace.n_labeled:,} in "
-        "all, were kept as unlabelled.",
     ]
+    if count := cohort.table.height - workspace.n_labeled:
+        sentences.append(
+            f"Patients who met all but the last, {count:,} in all, were kept as unlabelled."
+        )
     if cohort.window_label:
         summary = listed(settings.summaries) if settings.summaries else "mean"
         sentences.append(
@@ -98,7 +114,7 @@ def _populations(workspace: StudyWorkspace) -> list[str]:
         sentences.append(f"Folds and standard errors were clustered by {design['cluster']}.")
     if workspace.n_labeled == workspace.cohort.table.height:
         return sentences
-    if (waves := workspace.sampling.arrays.waves) is not None:
+    if (waves := workspace.cohort_arrays.sampling.waves) is not None:
         sentences.append(
             f"Patients were drawn for review in {counted(int(waves.max()), 'wave')} with known, "
             "unequal probabilities, and the waves were combined in proportion to their labels."
@@ -130,23 +146,75 @@ def _questions(workspace: StudyWorkspace) -> list[str]:
     if roles.exposures:
         confounders = f", adjusted for {listed(roles.confounders)}," if roles.confounders else ""
         sentences.append(
-            f"The outcome was regressed on {listed(roles.exposures)}{confounders} among the "
-            f"patients with a value of every exposure, by {family.adjective} regression with a "
-            "sandwich variance corrected for leverage."
+            f"The outcome was regressed on {listed(roles.exposures)}{confounders} by "
+            f"{family.adjective} regression with a sandwich variance corrected for leverage."
         )
+        sentences += _gaps(workspace)
     results = workspace.fitted.variables.values()
     sentences.append(
         f"Each variable's {family.scale.coefficient} was adjusted for "
-        "the other variables, except its near copies, and for indicators of missing values"
+        "the other variables, except its near copies"
         + (
             "; where patients were too few for all, these were chosen by double selection. "
             if any(result.controls_selected for result in results)
             else ". "
         )
+        + _GAPS_OF_VARIABLES.get(workspace.fitted.variables["all"].missing, "")
         + "Its curve was a natural cubic spline with five knots, and p-values were adjusted over "
         "the variables (Holm, 1979)."
     )
     return sentences
+
+
+def _gaps(workspace: StudyWorkspace) -> list[str]:
+    stored, terms = workspace.fitted_exposures, workspace.regression[1]
+    missing, sentences = workspace.study.estimate.missing, []
+
+    def names(gaps: Iterable[ColumnGaps]) -> str:
+        return listed([terms[gap.column].variables[0] for gap in gaps])
+
+    if stored.gaps and missing == "complete":
+        sentences.append(f"Patients who lacked {names(stored.gaps)} were left out of it.")
+    elif stored.gaps and missing == "indicator":
+        sentences.append(
+            "Patients who lacked an exposure were left out of it, and a confounder's missing value "
+            "was replaced by its mean, with an indicator."
+        )
+    elif imputed := names(gap for gap in stored.gaps if not gap.raked):
+        sentences.append(
+            f"Missing values of {imputed} were multiply imputed by chained equations, from the "
+            "other variables, any surrogates and the outcome, assuming them to be missing at "
+            "random. The fits were pooled by Rubin's rules, with the degrees of freedom of Barnard "
+            "and Rubin (1999)."
+        )
+    if raked := [gap for gap in stored.gaps if gap.raked]:
+        chances = "known probabilities of being measured"
+        if not all(gap.by_design for gap in raked):
+            chances = "cross-fitted probabilities of being measured, assuming missingness at random"
+        elif stratum := workspace.cohort.design_columns.get("stratum"):
+            chances += f", within strata of {stratum}"
+        elif (waves := workspace.sampling.arrays.waves) is not None:
+            chances += f" in {counted(int(waves.max()), 'wave')} of review"
+        sentences.append(
+            f"The patients with a value of {names(raked)} were weighted by the inverse of their "
+            f"{chances}, and the weights were raked to the whole cohort's totals of multiply "
+            "imputed influence functions (Han et al., 2021)."
+        )
+    text = "The result was compared with that of complete cases and with the unadjusted one"
+    if stored.tipping:
+        text += (
+            ", and the imputed values were shifted by up to three standard deviations in search "
+            "of a tipping point"
+        )
+    return [*sentences, f"{text}."]
+
+
+def _references(workspace: StudyWorkspace) -> list[str]:
+    gaps = workspace.fitted_exposures.gaps if workspace.roles.exposures else []
+    references = [_PAPER, _HOLM, _ROBINS, _LASSO]
+    if workspace.study.estimate.missing == "auto" and not all(gap.raked for gap in gaps):
+        references.append(_BARNARD)
+    return [*references, _HAN] if any(gap.raked for gap in gaps) else references
 
 
 def _design(workspace: StudyWorkspace) -> list[str]:
@@ -164,10 +232,11 @@ def _design(workspace: StudyWorkspace) -> list[str]:
     if settings.log:
         sentences.append(f"Natural logarithms were taken of {listed(settings.log)}.")
     sentences.append(
-        "Missing predictors were replaced by their mean, and all terms were standardised without "
-        f"reference to the outcome. The working {workspace.family.adjective} model had "
-        f"{counted(kinds.total(), 'term')}: {kinds['linear'] + kinds['indicator']:,} linear, "
-        f"{counted(kinds['square'], 'square')} and {counted(kinds['product'], 'pairwise product')}."
+        "For the sparse model, missing predictors were replaced by their mean, and all terms were "
+        f"standardised without reference to the outcome. The working {workspace.family.adjective} "
+        f"model had {counted(kinds.total(), 'term')}: {kinds['linear'] + kinds['indicator']:,} "
+        f"linear, {counted(kinds['square'], 'square')} and "
+        f"{counted(kinds['product'], 'pairwise product')}."
     )
     return sentences
 

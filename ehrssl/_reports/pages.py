@@ -33,6 +33,7 @@ STUDY_PAGES = (
         downloads={
             "variables.csv": "each variable's adjusted and unadjusted slope, by population",
             "exposures.csv": "the regression on the named exposures, by population and method",
+            "sensitivity.csv": "each exposure's answer beside other analyses, with a tipping point",
             "outcome.csv": "the outcome's mean or prevalence, by population and method",
             "surrogates.csv": "each surrogate's accuracy, and what taking it for the truth gives",
             "coefficients.csv": "every term's estimate and interval, by method",

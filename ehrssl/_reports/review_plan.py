@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-import sslmethods
 from ehrssl._config.families import GAUSSIAN
 from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor
 from ehrssl._reports.shared.numbers import listed, number, per_step
@@ -16,12 +14,11 @@ from ehrssl._reports.shared.style import WIDTH, legend_above, short_label, style
 from ehrssl._support.colors import BLUE, GREY
 from ehrssl._support.console import say
 from ehrssl._support.files import write_atomically
-from ehrssl._tasks.advice import translate_warnings
-from ehrssl._tasks.sampling import weigh_labels
 from ehrssl._workspace import sheets
-from ehrssl._workspace.sampling import FEWEST_CLUSTERS, SHEET
+from ehrssl._workspace.planning import columns_to_measure, draw_patients
+from ehrssl._workspace.sampling import SHEET, has_value
 from ehrssl._workspace.study import StudyWorkspace
-from etl import InputError, counted
+from etl import counted, suggestion
 
 _MOST_PANELS = 3
 _SHOWN_MULTIPLES = (0.25, 0.5, 1, 2, 3)
@@ -32,7 +29,7 @@ class ReviewPlan:
     """Draws the patients to review next, and writes their sheet to the work folder.
 
     It aims at the study's exposures or, if there are none, at the outcome's mean or prevalence.
-    The study needs no labels yet. Fill in the sheet's outcome column, and pass it to `open_study`
+    The study needs no labels yet. Fill in the sheet's empty columns, and pass it to `open_study`
     as `join`, with the sheets of all earlier waves. No sheet is ever overwritten.
 
     Each method returns an exhibit, which Jupyter shows as HTML.
@@ -48,6 +45,9 @@ class ReviewPlan:
     ----------
     sheet, plot : Path
         The sheet, which is patient-level, and the picture of `figure` beside it.
+    columns : list of str
+        What the sheet asks for: the outcome, exposures and confounders that half of the patients
+        or more lack. If there is none, the outcome, or else the one with the most gaps.
     joined : list of Path
         Every table that the next run must join, the new sheet last.
     warnings : list of str
@@ -65,44 +65,18 @@ class ReviewPlan:
 
     def __init__(self, study: StudyWorkspace, labels: int) -> None:
         self._study = study = _with_filled_sheets(replace(study, require_outcome=False))
-        cohort, arrays, self._labels = study.cohort, study.cohort_arrays, labels
-        y, waves, ids = arrays.design.y, arrays.sampling.waves, cohort.table["patient_id"]
-        waves = np.zeros(len(y), dtype=int) if waves is None else waves
-        eligible, wave = np.isnan(y) & (waves == 0), int(waves.max()) + 1
-        _check(study, labels, int(eligible.sum()), waves)
-
-        X, columns, targets = np.ones((len(y), 1)), None, {}
-        if study.roles.exposures:
-            exposures, terms = study.regression
-            named = [j for j, t in enumerate(terms) if t.variables[0] in study.roles.exposures]
-            X, columns, targets = exposures.matrix(), named, {j: terms[j] for j in named}
-        clusters, settings = arrays.design.clusters, study.study
-        if clusters is not None and len(set(clusters[~np.isnan(y)])) < FEWEST_CLUSTERS:
-            arrays = replace(arrays, design=replace(arrays.design, clusters=None))
-        guess = cohort.table[study.roles.surrogates[0]] if study.roles.surrogates else None
-        guess = guess if guess is None or guess.dtype.is_numeric() else guess.rank("dense")
-        with translate_warnings():
-            design, _ = weigh_labels(arrays, settings.estimate.weighting, settings.seed)
-            plan = sslmethods.plan_labels(
-                X,
-                y,
-                labels,
-                columns=columns,
-                surrogates=arrays.everything(),
-                guess=None if guess is None else guess.cast(float).to_numpy(),
-                propensity=design.propensity,
-                groups=clusters,
-                eligible=eligible,
-                family=study.family.model.family,
-                level=settings.estimate.level,
-                random_state=settings.seed,
-            )
+        cohort, settings, self._labels = study.cohort, study.study, labels
+        self.columns: list[str] = columns_to_measure(study)
+        plan, wave = draw_patients(study, self.columns, labels)
+        ids = cohort.table["patient_id"]
         self._uses_labels = plan.uses_labels
-        self.widths = self._in_units(plan.widths, targets)
+        self.widths = self._in_units(plan.widths)
         self._show = Exhibitor("plan", None, cohort.synthetic)
         chosen, chances = ids.gather(plan.rows).to_list(), plan.probabilities[plan.rows].tolist()
         with study.reserved():
-            self.sheet: Path = sheets.write_sheet(study.work, wave, cohort.outcome, chosen, chances)
+            self.sheet: Path = sheets.write_sheet(
+                study.work, wave, self.columns, cohort.outcome, chosen, chances
+            )
             self.plot: Path = self.sheet.with_suffix(".svg")
             stamp = "Synthetic data" if cohort.synthetic else None
             write_atomically(self.plot, to_svg(_plot(self.widths, labels), stamp))
@@ -111,10 +85,13 @@ class ReviewPlan:
             path.name for path in sheets.sheets_of_wave(study.work, wave) if path != self.sheet
         ]
         self.warnings: list[str] = [*cohort.warnings, *study.sampling.warnings]
-        if not study.n_labeled:
-            self.warnings.append(
-                f"No patient has a value of {cohort.outcome} yet. If some should, check its name."
-            )
+        variables = [variable.name for variable in cohort.variables]
+        for name in self.columns:
+            if not has_value(cohort, name).any():
+                self.warnings.append(
+                    f"No patient has a value of {name} yet. If some should, check its name."
+                    + ("" if name in variables else suggestion(name, variables))
+                )
         if rivals:
             self.warnings.append(
                 f"{self.sheet.name} takes the place of {listed(rivals)}, which is kept "
@@ -138,11 +115,16 @@ class ReviewPlan:
                 f"should be about {number(width, 2)} wide. {saving}"
             )
         if not self._uses_labels:
+            units = (
+                "in standard deviations of the outcome and give the other variables no credit. For "
+                "a prevalence p, multiply by the root of p (1 - p)."
+                if self.columns == [self._study.cohort.outcome]
+                else f"in standard deviations of {listed(self.columns)}, and assume that nothing "
+                "predicts what will be measured."
+            )
             sentences.append(
-                "There are too few labels to learn from, so these widths are in standard "
-                "deviations of the outcome and give the other variables no credit. For a "
-                "prevalence p, multiply by the root of p (1 - p). Review a first wave of about "
-                "100, then plan again."
+                f"There are too few labels to learn from, so these widths are {units} Review a "
+                "first wave of about 100, then plan again."
             )
         return self._show.finding(*sentences)
 
@@ -167,13 +149,19 @@ class ReviewPlan:
         caption = "Expected width of the interval. The vertical line marks this sheet."
         return self._show.figure("widths", _plot(self.widths, self._labels), caption, self.widths)
 
-    def _in_units(self, widths: pd.DataFrame, terms: dict[int, Any]) -> pd.DataFrame:
-        # Without labels the plan knows nothing of the outcome, and its widths are a linear model's.
-        family = self._study.family if self._uses_labels else GAUSSIAN
+    def _in_units(self, widths: pd.DataFrame) -> pd.DataFrame:
+        study = self._study
+        # With nothing to learn from, a plan for the outcome has the widths of a linear model.
+        is_unknown = not self._uses_labels and study.cohort.outcome in self.columns
+        family = GAUSSIAN if is_unknown else study.family
         names, steps = {-1: family.outcome.average}, {-1: 1.0}
-        for column, term in terms.items():
-            steps[column], per = per_step(term)
-            names[column] = f"{family.scale.coefficient} of {term.label} ({per})"
+        for column in set(widths["column"]) - {-1}:
+            arrays, terms = study.regression
+            label, per = study.roles.regressors[arrays.owners[column]], "1 standard deviation"
+            steps[column] = 1.0
+            if self._uses_labels or label not in self.columns:
+                label, (steps[column], per) = terms[column].label, per_step(terms[column])
+            names[column] = f"{family.scale.coefficient} of {label} ({per})"
         column = widths.pop("column")
         widths[["planned", "random"]] = widths[["planned", "random"]].mul(column.map(steps), axis=0)
         widths.insert(0, "target", column.map(names))
@@ -190,25 +178,6 @@ def _with_filled_sheets(study: StudyWorkspace) -> StudyWorkspace:
     say(f"Joining {listed([path.name for path in forgotten])} too, since it was filled in")
     cohort = study.study.cohort.model_copy(update={"join": (*study.study.cohort.join, *forgotten)})
     return replace(study, study=study.study.model_copy(update={"cohort": cohort}))
-
-
-def _check(study: StudyWorkspace, labels: int, n_eligible: int, waves: np.ndarray) -> None:
-    if not isinstance(labels, int | np.integer) or not 1 <= labels <= n_eligible:
-        raise InputError(
-            f"{labels} labels cannot be planned: {counted(n_eligible, 'patient')} have no outcome "
-            "and are on no review sheet."
-        )
-    ids = study.cohort.table["patient_id"]
-    if ids.is_duplicated().any() or ids.null_count():
-        raise InputError(
-            "A review sheet names patients by id, so every row needs an id of its own."
-        )
-    for wave in range(1, waves.max() + 1):
-        if np.isnan(study.outcome_values[waves == wave]).all():
-            raise InputError(
-                f"The review sheet of wave {wave} is joined, but has no outcome filled in. Review "
-                "it first, or leave it out of --join to draw it anew."
-            )
 
 
 @styled()

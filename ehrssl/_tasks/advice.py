@@ -13,6 +13,7 @@ _SAID_ELSEWHERE = (
     exceptions.FewClustersWarning,
     exceptions.NoIntervalWarning,
     exceptions.FewEventsWarning,
+    exceptions.OverlapWarning,
 )
 NOT_AT_RANDOM = (
     'The study says weighting = "none", but the patients with a known outcome are plainly no '
@@ -23,6 +24,11 @@ NOT_AS_PLANNED = (
     "The patients with a known outcome were plainly not drawn with the stated probabilities or at "
     "random within the strata. The results for all patients hold only as far as the prediction "
     "model is right. Check probability and stratum under [roles]."
+)
+COLUMN_NOT_AS_PLANNED = (
+    "The patients in whom the exposure or confounder was measured were plainly not drawn with the "
+    "stated probabilities or at random within the strata, so the regression may be biased. Check "
+    "probability and stratum under [roles], or remove them to have the chances estimated."
 )
 
 

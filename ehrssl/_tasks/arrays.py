@@ -58,14 +58,14 @@ class DesignArrays(_Arrays):
 
 @dataclass(frozen=True)
 class SamplingArrays(_Arrays):
-    """How the labels were drawn. Each is None, or has a value per patient."""
+    """How patients were drawn for measurement. Each is None, or has a value per patient."""
 
-    # Those of the study, for the labels that are on no review sheet.
-    chances: np.ndarray | None
-    strata: np.ndarray | None
+    # Those of the study, for the patients who are on no review sheet.
+    chances: np.ndarray | None = None
+    strata: np.ndarray | None = None
     # 0 for a patient who is on no sheet.
-    waves: np.ndarray | None
-    wave_chances: np.ndarray | None
+    waves: np.ndarray | None = None
+    wave_chances: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,20 @@ class CohortArrays(_Arrays):
     design: DesignArrays
     # Whether each value of `design.base` was measured.
     observed: np.ndarray
+    # Of the outcome.
     sampling: SamplingArrays
+    # The surrogates and the columns of the draw, with NaN for a gap.
+    extras: np.ndarray
+    # Exposures and confounders that were measured with the outcome. Only the rows per variable may
+    # see them, as controls.
+    reviewed: np.ndarray
+
+    def values(self) -> np.ndarray:
+        return np.where(self.observed, self.design.base, np.nan)
+
+    def with_gaps(self) -> np.ndarray:
+        """All that the imputations may see."""
+        return np.hstack([self.values(), self.extras])
 
     def surrogates_and_gaps(self) -> np.ndarray:
         gaps, surrogates = distinct_gaps(~self.observed), self.design.surrogates
@@ -91,18 +104,36 @@ class ExposureArrays(_Arrays):
     """The exposures and confounders in their own units, with NaN for a gap."""
 
     values: np.ndarray
-    # Whether a patient has every exposure.
-    complete: np.ndarray
+    # Each column's variable, numbered from 0. The first `n_exposures` variables are exposures.
+    owners: np.ndarray
+    n_exposures: int
     y: np.ndarray
     model: OutcomeModel
+    # As `missing` under [estimate].
+    missing: str
+    # The column that `sampling` describes, unless that is the outcome.
+    drawn: int | None
+    sampling: SamplingArrays
+
+    @property
+    def complete(self) -> np.ndarray:
+        """The patients with every column, the outcome included."""
+        return ~np.isnan(np.column_stack([self.values, self.y])).any(axis=1)
+
+    @property
+    def included(self) -> np.ndarray:
+        """The patients whom the regression describes."""
+        required = {"auto": 0, "indicator": self.n_exposures, "complete": len(self.owners)}
+        return ~np.isnan(self.values[:, self.owners < required[self.missing]]).any(axis=1)
 
     def matrix(self) -> np.ndarray:
-        """Each gap holds the mean of the complete patients, and has a column that marks it."""
-        missing = np.isnan(self.values)
-        known = ~missing & self.complete[:, None]
+        """With indicators, each gap holds the mean of the included patients and is marked."""
+        if self.missing != "indicator":
+            return self.values
+        missing, included = np.isnan(self.values), self.included[:, None]
+        known = ~missing & included
         means = np.where(known, self.values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-        gaps = distinct_gaps(missing & self.complete[:, None])
-        return np.hstack([np.where(missing, means, self.values), gaps])
+        return np.hstack([np.where(missing, means, self.values), distinct_gaps(missing & included)])
 
 
 def distinct_gaps(missing: np.ndarray) -> np.ndarray:

@@ -4,20 +4,28 @@ import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import sslmethods
 from ehrssl._tasks.advice import NOT_AS_PLANNED, NOT_AT_RANDOM, translate_warnings
-from ehrssl._tasks.arrays import CohortArrays
+from ehrssl._tasks.arrays import CohortArrays, DesignArrays
 from ehrssl._tasks.estimators import Estimator
-from ehrssl._tasks.exposures import outcome_mean
 from ehrssl._tasks.records import Associations, Predictions, Shift, SparseFit, StoredEstimate
-from ehrssl._tasks.sampling import FEWEST_FOR_SHIFT, to_record, weigh_labels
+from ehrssl._tasks.regression import outcome_mean
+from ehrssl._tasks.sampling import FEWEST_FOR_SHIFT, to_record, weigh_measured
 from ehrssl._tasks.surrogates import accuracy
 from ehrssl._tasks.terms import describe_fit, fit_terms, stability
 from sslmethods import SamplingDesign
+
+# Of each kind: events, others, clusters, and threes of patients.
+_FEWEST_COMPLETE = 10
+_FEW_COMPLETE = (
+    'The study says missing = "complete", but too few patients have every variable. The rows per '
+    "variable rest on imputed values instead."
+)
 
 
 def estimate(
@@ -25,6 +33,7 @@ def estimate(
     seed: int,
     estimators: Mapping[str, Estimator],
     weighting: str,
+    missing: str,
     level: float,
     stability_draws: int,
     variables: Sequence[tuple[Sequence[int], bool]],
@@ -36,7 +45,10 @@ def estimate(
     """
     arrays, threads = shared
     y, has_events = arrays.design.y, arrays.design.model.has_events
-    weights, measured = weigh_labels(arrays, weighting, seed)
+    weights, measured = weigh_measured(
+        ~np.isnan(y), arrays.sampling, arrays.everything(), arrays.design.clusters, weighting, seed
+    )
+    associate = partial(_associate, arrays, variables, level, missing, seed)
     if weighting == "inverse_propensity" and weights.kind == "none":
         warnings.warn(
             f"No weighting was applied: fewer than {FEWEST_FOR_SHIFT} patients have an unknown "
@@ -59,7 +71,7 @@ def estimate(
         shares = stability(
             arrays.design, fits["lasso"].alpha_, given.propensity, stability_draws, seed
         )
-        return descriptions, shares, _associate(arrays, variables, level, unweighted)
+        return descriptions, shares, associate(unweighted)
 
     advice = NOT_AT_RANDOM if weighting == "none" else None
     if weights.kind == "known":
@@ -75,7 +87,7 @@ def estimate(
         descriptions = described({n: fits[n] for n in fits if n not in apart}, "all")
         h = _predict_outcome(arrays, fits, seed, weights)
         mean = outcome_mean(y, h, weights, has_events, level)
-        everyone = _associate(arrays, variables, level, weights, h) if np.isnan(y).any() else None
+        everyone = associate(weights, h) if np.isnan(y).any() else None
         if has_events:
             predictions = Predictions(h.tolist(), auc=accuracy(h, y, weights, level))
         else:
@@ -89,6 +101,7 @@ def estimate(
             measured.standardized_differences[arrays.design.base_columns].tolist(),
             measured.effective_labels,
             measured.unsupported_share,
+            measured.overlap_fails,
             measured.propensity.tolist(),
         )
     stored = StoredEstimate(
@@ -121,21 +134,45 @@ def _associate(
     arrays: CohortArrays,
     variables: Sequence[tuple[Sequence[int], bool]],
     level: float,
+    missing: str,
+    seed: int,
     weights: SamplingDesign,
     h: np.ndarray | None = None,
 ) -> Associations:
+    values, y = np.hstack([arrays.values(), arrays.reviewed]), arrays.design.y
+    labeled, rows = ~np.isnan(y), np.ones(len(y), dtype=bool)
+    if arrays.observed.all():
+        missing = "none"
+    elif missing == "complete":
+        rows = np.asarray(arrays.observed.all(axis=1))
+        if not _are_enough(arrays.design.subset(rows & labeled)):
+            warnings.warn(_FEW_COMPLETE, stacklevel=1)
+            missing, rows = "auto", np.ones(len(y), dtype=bool)
     found = sslmethods.associate_variables(
-        np.where(arrays.observed, arrays.design.base, np.nan),
-        arrays.design.y,
+        values[rows],
+        y[rows],
         variables={place: columns for place, (columns, _) in enumerate(variables)},
         categorical=[place for place, (_, is_category) in enumerate(variables) if is_category],
-        h_predictions=h,
+        h_predictions=None if h is None else h[rows],
         family=arrays.design.model.family,
         level=level,
-        propensity=weights,
+        propensity=weights.subset(rows, labeled),
+        missing="indicator" if missing == "indicator" else "impute",
+        surrogates=arrays.extras[rows],
+        random_state=seed,
     )
     table, curves = found.table.to_dict("list"), found.curves.to_dict("list")
-    return Associations(table, curves, found.controls_selected)
+    n_patients = int((rows & labeled if h is None else rows).sum())
+    return Associations(table, curves, found.controls_selected, missing, n_patients)
+
+
+def _are_enough(labeled: DesignArrays) -> bool:
+    counts = [len(labeled.y) / 3]
+    if labeled.model.has_events:
+        counts += [labeled.y.sum(), (1 - labeled.y).sum()]
+    if labeled.clusters is not None:
+        counts.append(len(set(labeled.clusters)))
+    return min(counts) >= _FEWEST_COMPLETE
 
 
 def _with_intervals(

@@ -35,6 +35,7 @@ class Shift:
     differences: list[float]
     effective_labels: float
     unsupported_share: float
+    overlap_fails: bool
     propensity: list[float]
 
 
@@ -45,6 +46,9 @@ class Associations:
     table: Columns
     curves: Columns
     controls_selected: bool
+    # How gaps were treated, as `missing` under [estimate] or "none", and who was left.
+    missing: str
+    n_patients: int
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,27 @@ class StoredEstimate:
     # By population.
     variables: dict[str, Associations]
     predictions: Predictions
+
+
+@dataclass(frozen=True)
+class ColumnGaps:
+    """An incomplete variable of the regression. Overlap is measured only where it is in doubt."""
+
+    column: int
+    raked: bool
+    by_design: bool
+    auc: float | None = None
+    unsupported_share: float | None = None
+    overlap_fails: bool = False
+
+
+@dataclass(frozen=True)
+class StoredExposures:
+    """Rows name the regression's columns by position."""
+
+    rows: Rows
+    # The kind of its sampling design.
+    weighting: str
+    gaps: list[ColumnGaps]
+    sensitivity: Rows
+    tipping: Rows

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ehrssl._tasks.advice import translate_warnings
-from ehrssl._tasks.arrays import ExposureArrays
-from ehrssl._tasks.exposures import by_population, outcome_mean
+from ehrssl._tasks.arrays import CohortArrays, ExposureArrays
 from ehrssl._tasks.records import Rows, StoredEstimate
+from ehrssl._tasks.regression import Regression, outcome_mean
 from ehrssl._tasks.sampling import from_record
 from sslmethods import SamplingDesign, measure_accuracy
 
@@ -14,18 +14,20 @@ _FEWEST_CLUSTERS = 5
 
 
 def judge_surrogates(
-    shared: tuple[np.ndarray, np.ndarray, ExposureArrays | None, StoredEstimate],
+    shared: tuple[np.ndarray, CohortArrays, ExposureArrays | None, StoredEstimate],
     level: float,
     fewest_events: int,
 ) -> Rows:
-    """``shared`` starts with a column of scores per surrogate, and y."""
-    scores, y, exposures, estimate = shared
+    """``shared`` starts with a column of scores per surrogate."""
+    scores, cohort, exposures, estimate = shared
     design, rows = from_record(estimate.weighting), []
     unweighted = SamplingDesign(groups=design.groups)
     with translate_warnings():
         for place, score in enumerate(scores.T):
-            found = accuracy(score, y, design, level)
-            found += _as_truth(score, exposures, unweighted, level, fewest_events)
+            found = accuracy(score, cohort.design.y, design, level)
+            found += _as_truth(
+                score, exposures, cohort.with_gaps(), unweighted, level, fewest_events
+            )
             rows += [{"surrogate": place, "column": -1, **row} for row in found]
     return rows
 
@@ -44,6 +46,7 @@ def accuracy(score: np.ndarray, y: np.ndarray, design: SamplingDesign, level: fl
 def _as_truth(
     score: np.ndarray,
     exposures: ExposureArrays | None,
+    auxiliary: np.ndarray,
     design: SamplingDesign,
     level: float,
     fewest_events: int,
@@ -61,14 +64,15 @@ def _as_truth(
 
     if can_fit(known):
         means = outcome_mean(flags[known], flags[known], design.subset(known, known), True, level)
-        found += [row | {"measure": "naive_prevalence"} for row in means]
-    if exposures and can_fit(rows := known & exposures.complete):
-        X, y, wanted = exposures.matrix()[rows], flags[rows], range(exposures.values.shape[1])
-        name, own = exposures.model.regression, design.subset(rows, rows)
-        fits = by_population(name, X, y, y, own, level) if len(X) > 2 * X.shape[1] else []
-        found += [r | {"measure": "naive_log_odds_ratio"} for r in fits if r["column"] in wanted]
+        found.append(means[0] | {"measure": "naive_prevalence"})
+    if exposures and can_fit(rows := known & exposures.included):
+        X, name = exposures.matrix(), exposures.model.regression
+        if rows.sum() > 2 * X.shape[1] and can_fit(rows & ~np.isnan(X).any(axis=1)):
+            fit = Regression(name, X, flags, flags, design, auxiliary).subset(rows).fit()
+            table = fit.summary(level)[: len(exposures.owners)].to_dict("records")
+            for column, row in enumerate(table):
+                found.append({"measure": "naive_log_odds_ratio", "column": column} | row)
     return [
-        {key: row[key] for key in ("population", "measure", "column", *_FIGURES)}
+        {"population": "all"} | {key: row[key] for key in ("measure", "column", *_FIGURES)}
         for row in found
-        if (row["population"], row["method"]) == ("all", "supervised")
     ]

@@ -21,7 +21,7 @@ from ehrssl._support.console import say
 from ehrssl._workspace import sheets
 from ehrssl._workspace.base import Workspace
 from ehrssl._workspace.roles import resolve_roles, without
-from ehrssl._workspace.sampling import Sampling, read_sampling
+from ehrssl._workspace.sampling import Sampling, measured_with, read_sampling
 
 if TYPE_CHECKING:
     import numpy as np
@@ -136,8 +136,10 @@ class CohortWorkspace(Workspace):
 
     @property
     def _column_roles(self) -> dict[str, Any]:
-        roles = self.study.roles.model_dump(exclude={"exposures", "confounders"})
-        return roles | {"require_outcome": self.require_outcome}
+        roles = self.study.roles.model_dump(exclude={"exposures", "confounders", "drawn"})
+        # They matter to joined columns alone, and another exposure should not cost a new cohort.
+        regressors = self.study.roles.regressors if self.study.cohort.join else ()
+        return roles | {"require_outcome": self.require_outcome, "regressors": regressors}
 
     def _build_cohort(self, folder: Path) -> None:
         path = self.study.input or self._synthetic_extract()
@@ -171,7 +173,7 @@ class CohortWorkspace(Workspace):
 
     @cached_property
     def roles(self) -> RoleSettings:
-        return resolve_roles(self.study.roles, self.cohort)
+        return resolve_roles(self.study.roles, self.cohort, may_await=not self.require_outcome)
 
     @cached_property
     def labeled(self) -> "np.ndarray":
@@ -221,7 +223,13 @@ class CohortWorkspace(Workspace):
 
     @cached_property
     def sampling(self) -> Sampling:
-        return read_sampling(self.cohort, self.study.estimate.weighting)
+        return read_sampling(self.cohort, self.study.estimate.weighting, self.roles)
+
+    @cached_property
+    def of_the_labeled(self) -> list[str]:
+        """The named variables that only the regression on the exposures may see."""
+        names = (*self.roles.regressors, *self.roles.surrogates)
+        return measured_with(self.cohort, self.sampling, names)
 
     @property
     def why_no_fit(self) -> str | None:
@@ -259,16 +267,23 @@ class CohortWorkspace(Workspace):
 
         def build(folder: Path) -> None:
             say("Building the design matrix")
-            modelled = without(self.cohort, self.roles.surrogates)
+            modelled = without(self.cohort, left_out)
             design = etl.build_design(modelled, self.study.design, small_count=self.small_count)
             if not design.terms:
                 raise etl.InputError(" ".join(["No predictor is left to fit.", *design.warnings]))
             design.save(folder)
 
-        _ = self.cohort
+        left_out = [*self.roles.surrogates, *self.of_the_labeled]
+        # The strata of a draw for another column are often made from the outcome.
+        stratum = self.cohort.design_columns.get("stratum")
+        if (
+            stratum not in (None, *self.roles.regressors)
+            and self.sampling.column != self.cohort.outcome
+        ):
+            left_out.append(str(stratum))
         with self.reserved():
             settings = self.study.design.model_dump(mode="json", exclude_unset=True)
-            key = _etl_key(self._cohort_hashes, settings, self.small_count, self.roles.surrogates)
+            key = _etl_key(self._cohort_hashes, settings, self.small_count, left_out)
             stage.ensure(key, build)
             return etl.Design.load(stage.folder)
 

@@ -1,21 +1,19 @@
 """Which of the cohort's columns plays which part, and the arrays that follow from that."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import etl
 from ehrssl._config.study import VARIABLE_ROLES, RoleSettings
 from ehrssl._tasks.estimators import OutcomeModel
-from ehrssl._workspace.sampling import Sampling, check_clusters
+from ehrssl._workspace.sampling import Sampling
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ehrssl._tasks.arrays import CohortArrays, ExposureArrays
+    from ehrssl._tasks.arrays import CohortArrays
 
-# A regression needs these labels, and these for each of its coefficients.
-_FEWEST_LABELS, _LABELS_PER_COEFFICIENT = 10, 2
 _MOST_STRATA_FOR_H = 30
 
 
@@ -28,14 +26,19 @@ class VariableColumns(NamedTuple):
     is_category: bool
 
 
-def resolve_roles(roles: RoleSettings, cohort: "etl.Cohort") -> RoleSettings:
-    """The roles under the cohort's own spelling of each name."""
+def resolve_roles(roles: RoleSettings, cohort: "etl.Cohort", *, may_await: bool) -> RoleSettings:
+    """The roles under the cohort's own spelling of each name.
+
+    With ``may_await``, an exposure or confounder may be a column that is still to be measured.
+    """
     names = [variable.name for variable in cohort.variables]
     taken: dict[str, str] = {}
     resolved: dict[str, list[str]] = {}
     for role in VARIABLE_ROLES:
         for wanted in getattr(roles, role):
             near = [name for name in names if name.casefold() == wanted.strip().casefold()]
+            if may_await and role != "surrogates" and not near:
+                near = [wanted.strip()]
             if wanted not in names and len(near) != 1:
                 raise etl.InputError(
                     f"The {role[:-1]} '{wanted}' is not a variable of the cohort."
@@ -70,24 +73,37 @@ def cohort_arrays(
     cohort: "etl.Cohort",
     design: "etl.Design",
     surrogates: "etl.Design",
+    reviewed: "etl.Design",
     y: "np.ndarray",
     model: OutcomeModel,
     sampling: Sampling,
 ) -> "CohortArrays":
     import numpy as np
 
-    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, distinct_gaps
+    from ehrssl._tasks.arrays import CohortArrays, DesignArrays, SamplingArrays, distinct_gaps
 
-    for_h = [surrogates.base, distinct_gaps(_missing(cohort, surrogates))]
-    strata, names = sampling.arrays.strata, [variable.name for variable in cohort.variables]
-    if strata is not None and cohort.design_columns["stratum"] not in names:
-        for_h.append(strata[:, None] == np.argsort(-np.bincount(strata))[1:_MOST_STRATA_FOR_H])
+    gaps, drawn = missing_values(cohort, surrogates), sampling.arrays
+    names, of_the_draw = [variable.name for variable in cohort.variables], []
+    if sampling.column != cohort.outcome:
+        names = [term.variables[0] for term in (*design.terms, *surrogates.terms)]
+    if drawn.strata is not None and cohort.design_columns["stratum"] not in names:
+        commonest = np.argsort(-np.bincount(drawn.strata))[1:_MOST_STRATA_FOR_H]
+        of_the_draw.append(drawn.strata[:, None] == commonest)
+    for_h = np.hstack([surrogates.base, distinct_gaps(gaps)])
+    if sampling.column == cohort.outcome:
+        for_h = np.hstack([for_h, *of_the_draw])
+    else:
+        if drawn.chances is not None and not np.isnan(drawn.chances).any():
+            of_the_draw.append(drawn.chances[:, None])
+        drawn = SamplingArrays()
+    extras = np.hstack([np.where(gaps, np.nan, surrogates.base), *of_the_draw])
     matrix = design.base, design.factors, design.center, design.scale
-    arrays = DesignArrays(*matrix, y, model, np.hstack(for_h), sampling.clusters)
-    return CohortArrays(arrays, ~_missing(cohort, design), sampling.arrays)
+    arrays = DesignArrays(*matrix, y, model, for_h, sampling.clusters)
+    controls = np.where(missing_values(cohort, reviewed), np.nan, reviewed.base)
+    return CohortArrays(arrays, ~missing_values(cohort, design), drawn, extras, controls)
 
 
-def _missing(cohort: "etl.Cohort", design: "etl.Design") -> "np.ndarray":
+def missing_values(cohort: "etl.Cohort", design: "etl.Design") -> "np.ndarray":
     """Which values of the design's base columns were imputed."""
     import numpy as np
 
@@ -122,54 +138,3 @@ def variable_columns(cohort: "etl.Cohort", design: "etl.Design") -> list[Variabl
         label = by_name[name].label if several_levels else design.terms[columns[0]].label
         found.append(VariableColumns(name, label, columns, several_levels))
     return found
-
-
-def exposure_arrays(
-    cohort: "etl.Cohort",
-    design: "etl.Design",
-    roles: RoleSettings,
-    y: "np.ndarray",
-    model: OutcomeModel,
-) -> tuple["ExposureArrays", list[Any]]:
-    """The regression's columns, and the term of ``design`` for each: the exposures come first."""
-    import numpy as np
-
-    from ehrssl._tasks.arrays import ExposureArrays
-
-    def places(names: Sequence[str], role: str) -> list[int]:
-        found = {n: [j for j, t in enumerate(design.terms) if t.variables == (n,)] for n in names}
-        if unusable := [name for name in names if not found[name]]:
-            raise etl.InputError(
-                f"The {role} '{unusable[0]}' cannot be used: it is empty or constant, or all its "
-                "levels are too rare to name. Take it out of [roles]."
-            )
-        return [place for name in names for place in found[name]]
-
-    exposures = places(roles.exposures, "exposure")
-    order = exposures + places(roles.confounders, "confounder")
-    terms = [design.terms[place] for place in order]
-    sd, mean = np.array([(term.sd, term.mean) for term in terms], dtype=float).T
-    values = np.where(_missing(cohort, design)[:, order], np.nan, design.base[:, order] * sd + mean)
-    complete = np.isnan(values[:, : len(exposures)]).sum(axis=1) == 0
-    return ExposureArrays(values, complete, y, model), terms
-
-
-def check_regression(
-    arrays: "ExposureArrays", roles: RoleSettings, clusters: "np.ndarray | None", fewest_events: int
-) -> None:
-    import numpy as np
-
-    labeled = arrays.complete & ~np.isnan(arrays.y)
-    both = f"both the outcome and a value of {', '.join(roles.exposures)}"
-    needed = max(_FEWEST_LABELS, _LABELS_PER_COEFFICIENT * (arrays.values.shape[1] + 1))
-    if labeled.sum() < needed:
-        raise etl.InputError(
-            f"Only {etl.counted(int(labeled.sum()), 'patient')} have {both}, and this regression "
-            f"needs {needed}. Name fewer exposures or confounders."
-        )
-    if min((arrays.y[labeled] == v).sum() for v in (0, 1)) < fewest_events:
-        raise etl.InputError(
-            f"Too few events: among the patients with {both}, each value of the outcome needs "
-            f"{fewest_events}. Name fewer exposures, or review more patients."
-        )
-    check_clusters(clusters, labeled, both)

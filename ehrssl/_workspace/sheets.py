@@ -21,19 +21,29 @@ _PLAIN_NAME = re.compile(r"\w.*")
 
 
 def write_sheet(
-    folder: Path, wave: int, outcome: str, ids: Sequence[Any], chances: Sequence[float]
+    folder: Path,
+    wave: int,
+    columns: Sequence[str],
+    outcome: str,
+    ids: Sequence[Any],
+    chances: Sequence[float],
 ) -> Path:
-    """Returns the file, which is an untouched earlier one if that holds the very same draw."""
-    label = sheet_label(wave, digest(outcome, list(ids), list(chances))[:6])
+    """Returns the file, which is an untouched earlier one if that holds the very same draw.
+
+    The draw is for the first of the ``columns`` to fill in.
+    """
+    draw = digest(*columns, list(ids), list(chances))[:6]
+    label = sheet_label(wave, draw, None if columns[0] == outcome else columns[0])
     record = _written(folder)
     for name, entry in record.items():
         if entry["label"] == label and _is_untouched(folder / name, entry):
             return folder / name
-    rows: list[list[Any]] = [["patient_id", outcome, SHEET_CHANCE, SHEET]]
+    rows: list[list[Any]] = [["patient_id", *columns, SHEET_CHANCE, SHEET]]
     rows += [
-        [str(one), None, float(f"{p:.6g}"), label] for one, p in zip(ids, chances, strict=True)
+        [str(one), *[None] * len(columns), float(f"{p:.6g}"), label]
+        for one, p in zip(ids, chances, strict=True)
     ]
-    as_csv = _PLAIN_NAME.fullmatch(outcome) and all(
+    as_csv = all(map(_PLAIN_NAME.fullmatch, columns)) and all(
         _SURVIVES_CSV.fullmatch(str(one)) for one in ids
     )
     stems = (f"review-{wave}-{number}" if number > 1 else f"review-{wave}" for number in count(1))

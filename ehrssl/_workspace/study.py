@@ -15,14 +15,13 @@ from ehrssl._config.sizes import Sizes, experiment_sizes
 from ehrssl._config.study import Study, load_study
 from ehrssl._support.files import set_aside
 from ehrssl._tasks.estimators import Estimator
-from ehrssl._tasks.records import StoredEstimate
+from ehrssl._tasks.records import StoredEstimate, StoredExposures
 from ehrssl._workspace.base import read_run_file, replicate_range, work_folder
 from ehrssl._workspace.cohort import PREDICTIONS, CohortWorkspace
+from ehrssl._workspace.regression import check_regression, exposure_arrays
 from ehrssl._workspace.roles import (
     VariableColumns,
-    check_regression,
     cohort_arrays,
-    exposure_arrays,
     plain_design,
     variable_columns,
 )
@@ -34,10 +33,6 @@ if TYPE_CHECKING:
     import polars as pl
 
     from ehrssl._tasks.arrays import CohortArrays, DesignArrays, ExposureArrays
-
-# Overlap fails if more than this share of patients have hardly any labelled counterpart, or if
-# weighting leaves fewer effective labels than this.
-_MOST_UNSUPPORTED, _FEWEST_EFFECTIVE_LABELS = 0.1, 25
 
 
 @dataclass(kw_only=True, repr=False)
@@ -66,14 +61,9 @@ class StudyWorkspace(CohortWorkspace):
     @cached_property
     def regression(self) -> tuple["ExposureArrays", list[Any]]:
         """The exposures and confounders, and the term that describes each column."""
-        names = (*self.roles.exposures, *self.roles.confounders)
-        design = plain_design(self.cohort, names, self.small_count)
-        arrays, terms = exposure_arrays(
-            self.cohort, design, self.roles, self.outcome_values, self.family.model
-        )
+        arrays, terms = exposure_arrays(self)
         if self.require_outcome:
-            fewest = self.family.minimum_events.regression
-            check_regression(arrays, self.roles, self.sampling.clusters, fewest)
+            check_regression(self, arrays)
         return arrays, terms
 
     @cached_property
@@ -81,10 +71,19 @@ class StudyWorkspace(CohortWorkspace):
         design, roles = self.design if self.require_outcome else self._predictors, self.roles
         # A column that the design leaves out may still say who is labelled.
         in_design = {term.variables[0] for term in design.terms}
-        named = (*roles.surrogates, *roles.exposures, *roles.confounders)
-        hidden = plain_design(self.cohort, set(named) - in_design, self.small_count)
+        named = {*roles.surrogates, *roles.regressors} - {*self.of_the_labeled}
+        hidden = plain_design(self.cohort, named - in_design, self.small_count)
+        reviewed = plain_design(
+            self.cohort, {*self.of_the_labeled} & {*roles.regressors}, self.small_count
+        )
         return cohort_arrays(
-            self.cohort, design, hidden, self.outcome_values, self.family.model, self.sampling
+            self.cohort,
+            design,
+            hidden,
+            reviewed,
+            self.outcome_values,
+            self.family.model,
+            self.sampling,
         )
 
     def estimate_batch(self) -> Batch:
@@ -94,6 +93,7 @@ class StudyWorkspace(CohortWorkspace):
             self.study.seed,
             self.estimators("main"),
             settings.weighting,
+            settings.missing,
             settings.level,
             settings.stability_draws,
             [(variable.columns, variable.is_category) for variable in self.variables],
@@ -112,17 +112,21 @@ class StudyWorkspace(CohortWorkspace):
 
     @property
     def overlap_fails(self) -> bool:
-        shift = self.fitted.shift
-        return shift is not None and (
-            shift.unsupported_share > _MOST_UNSUPPORTED
-            or shift.effective_labels < _FEWEST_EFFECTIVE_LABELS
-        )
+        return self.fitted.shift is not None and self.fitted.shift.overlap_fails
 
     def exposure_batch(self) -> Batch:
         """Apart from the estimate, so that another exposure takes no new fit of h."""
-        arrays, arguments = self.regression[0], (self.study.estimate.level,)
+        arrays, arguments = self.regression[0], (self.study.estimate.level, self.study.seed)
         function, key = "exposures:regress_on_exposures", (arrays.digest(), self._estimate_key)
-        return self._single("exposures", function, lambda: (arrays, self.fitted), arguments, key)
+
+        def shared() -> tuple[Any, ...]:
+            return arrays, self.cohort_arrays, self.fitted
+
+        return self._single("exposures", function, shared, arguments, key)
+
+    @cached_property
+    def fitted_exposures(self) -> StoredExposures:
+        return TypeAdapter(StoredExposures).validate_python(self.result(self.exposure_batch()))
 
     @cached_property
     def surrogate_scores(self) -> list[SurrogateScore]:
@@ -139,7 +143,7 @@ class StudyWorkspace(CohortWorkspace):
         key = scores.tolist(), exposures and exposures.digest(), self._estimate_key
 
         def shared() -> tuple[Any, ...]:
-            return scores, self.outcome_values, exposures, self.fitted
+            return scores, self.cohort_arrays, exposures, self.fitted
 
         return self._single("surrogates", "surrogates:judge_surrogates", shared, arguments, key)
 

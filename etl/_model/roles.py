@@ -31,6 +31,7 @@ class Roles:
     stratum: str | None = None
     cluster: str | None = None
     require_outcome: bool = True
+    regressors: tuple[str, ...] = ()
 
     @property
     def design(self) -> dict[Role, str]:

@@ -166,7 +166,7 @@ class CohortReport:
             return self._show.note("No continuous variable has missing values that can be shown.")
         caption = (
             f"Missing values of the {counted(len(drawn), 'variable')} most often missing; the CSV "
-            "has all. A missing value is replaced by the variable's mean, so little can be learnt "
+            "has all. Little can be learnt "
             "about a variable far to the right. A point that would reveal a small count is left "
             "out."
         )

@@ -1,35 +1,30 @@
 """From the stored fits to the result. Small counts are withheld here, and in no section."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 import sslmethods
-from ehrssl._config.families import Scale
 from ehrssl._reports.cohort.descriptives import GROUPS
+from ehrssl._reports.estimate.build_exposures import build_exposures
 from ehrssl._reports.estimate.disclosure import WithheldColumns, rare_indicators, withheld_columns
+from ehrssl._reports.estimate.figures import FIGURES, contrast, rounded, two_digits, with_ratios
 from ehrssl._reports.estimate.result import (
     INTERVAL,
     POPULATIONS,
     Accuracy,
-    Contrast,
     EstimateResult,
-    Exposures,
     Overlap,
     SparseModel,
     Surrogates,
     Variables,
 )
-from ehrssl._reports.shared.numbers import per_step, with_unit
+from ehrssl._reports.shared.numbers import with_unit
 from ehrssl._reports.shared.small_counts import is_small, withheld
-from ehrssl._tasks.records import Rows, Shift
+from ehrssl._tasks.records import Shift
 from ehrssl._tasks.sampling import from_record
 from ehrssl._workspace.roles import VariableColumns
 from ehrssl._workspace.study import StudyWorkspace
 
-_FIGURES = ["estimate", "std_error", "ci_low", "ci_high"]
-_WITH_TESTS = [*_FIGURES, "p_value", "extra_labels"]
 _MOST_BINS, _LABELS_PER_BIN = 20, 40
 
 
@@ -37,7 +32,10 @@ def build_result(study: StudyWorkspace) -> EstimateResult:
     """Makes the fits unless they are stored."""
     cohort, design, limit = study.cohort, study.design, study.small_count
     # First, so that a regression that cannot be fitted is named before the long work.
-    rare = rare_indicators(*study.regression, limit) if study.roles.exposures else []
+    rare = []
+    if study.roles.exposures:
+        arrays, terms = study.regression
+        rare = rare_indicators(arrays.values[arrays.included & study.labeled], terms, limit)
     stored, hidden = study.fitted, withheld_columns(cohort, design, limit)
     outcome = next(v for v in cohort.variables if v.name == cohort.outcome)
     label, unit = outcome.label, outcome.unit
@@ -50,18 +48,20 @@ def build_result(study: StudyWorkspace) -> EstimateResult:
         family=study.family,
         outcome=with_unit(label, unit),
         outcome_label=label,
+        outcome_name=outcome.name,
         unit=unit,
         level=study.study.estimate.level,
         n_labeled=study.n_labeled,
         n_unlabeled=cohort.table.height - study.n_labeled,
         weighting=sampling.kind,
-        effective_labels=_two_digits(sampling.effective_labels(study.labeled)),
+        effective_labels=two_digits(sampling.effective_labels(study.labeled)),
         lead=lead,
-        contrasts={term.name: _contrast(term) for term in design.terms[: design.base.shape[1]]},
-        mean=_rounded(stored.outcome).drop(columns=["column", "p_value"]).assign(unit=unit),
+        contrasts={term.name: contrast(term) for term in design.terms[: design.base.shape[1]]},
+        mean=rounded(stored.outcome).drop(columns=["column", "p_value"]).assign(unit=unit),
         variables=_variables(study, lead, spreads),
-        exposures=_exposures(study, rare) if study.roles.exposures else None,
+        exposures=build_exposures(study, rare) if study.roles.exposures else None,
         names_surrogates=bool(study.roles.surrogates),
+        has_gaps=not study.cohort_arrays.observed.all(),
         surrogates=_surrogates(study, rare) if study.surrogate_scores else None,
         overlap=_overlap(study, stored.shift, hidden) if stored.shift else None,
         accuracy=_accuracy(study, sampling),
@@ -72,13 +72,19 @@ def build_result(study: StudyWorkspace) -> EstimateResult:
 def _variables(study: StudyWorkspace, lead: str, spreads: np.ndarray) -> Variables:
     order, scale = [lead, *POPULATIONS.keys() - {lead}], study.family.scale
     rows = pd.concat([_variable_rows(study, own, spreads) for own in order], ignore_index=True)
-    table = _with_ratios(_with_ratios(rows, scale), scale, "_per_unit")
+    table = with_ratios(with_ratios(rows, scale), scale, "_per_unit")
     stored, curves = study.fitted.variables[lead], {}
     for place, points in pd.DataFrame(stored.curves).dropna().groupby("variable"):
         variable = study.variables[place]
         if len(curve := _curve(study, variable, points, lead, spreads)):
             curves[variable.name] = curve
-    return Variables(table, curves, stored.controls_selected)
+    among = study.labeled.sum() if lead == "labeled" else len(study.labeled)
+    n_patients = (
+        None if is_small(among - stored.n_patients, study.small_count) else stored.n_patients
+    )
+    reviewed = {*study.of_the_labeled} & {*study.roles.regressors}
+    left_out = [v.label for v in study.cohort.variables if v.name in reviewed]
+    return Variables(table, curves, stored.controls_selected, stored.missing, n_patients, left_out)
 
 
 def _variable_rows(study: StudyWorkspace, population: str, spreads: np.ndarray) -> pd.DataFrame:
@@ -91,7 +97,7 @@ def _variable_rows(study: StudyWorkspace, population: str, spreads: np.ndarray) 
     table["near_copies"] = [
         ", ".join(variables[place].name for place in places) for places in table["near_copies"]
     ]
-    for name in (prefix + key for prefix in ("", "unadjusted_") for key in _FIGURES):
+    for name in (prefix + key for prefix in ("", "unadjusted_") for key in FIGURES):
         table[f"{name}_per_unit"] = table[name] / spreads[first]
     table["label"] = [variable.label for variable in variables]
     table["term"], table["unit"] = [t.name for t in terms], [t.unit for t in terms]
@@ -120,7 +126,7 @@ def _curve(
     if variable.is_category:
         columns = [variable.columns[int(position)] for position in points["value"]]
         points["level"] = [design.terms[j].name.removeprefix(f"{name}=") for j in columns]
-        points[_FIGURES] = points[_FIGURES].div(spreads[columns], axis=0)
+        points[FIGURES] = points[FIGURES].div(spreads[columns], axis=0)
         return points.assign(value=np.nan).dropna(subset="estimate")
     known = study.cohort.table[term.variables[0]].is_not_null().to_numpy()
     labeled = known & study.labeled
@@ -133,38 +139,6 @@ def _curve(
     return points.assign(value=values.round(2 - int(np.floor(np.log10(term.sd or 1)))))
 
 
-def _exposures(study: StudyWorkspace, rare: list[int]) -> Exposures:
-    (arrays, terms), roles = study.regression, study.roles
-    rows = _rounded(study.result(study.exposure_batch()))
-    rows.loc[rows["column"].isin(rare), _WITH_TESTS] = np.nan
-    own = [terms[column] for column in rows.pop("column")]
-    is_exposure = [term.variables[0] in roles.exposures for term in own]
-    rows.insert(0, "term", [term.name for term in own])
-    rows.insert(3, "role", np.where(is_exposure, "exposure", "confounder"))
-    rows["variable"] = [term.variables[0] for term in own]
-    rows["label"], rows["unit"] = [t.label for t in own], [t.unit for t in own]
-
-    left_out: dict[str, int | None] = {}
-    # With the count of all patients, that of each group would follow by subtraction.
-    groups = [np.bincount(arrays.complete[g], minlength=2) for g in (study.labeled, ~study.labeled)]
-    for population, counts in (("labeled", groups[:1]), ("all", groups)):
-        is_hidden = is_small(counts, study.small_count)
-        left_out[population] = None if is_hidden else int(sum(count[0] for count in counts))
-    sizes = {"labeled": study.n_labeled, "all": len(arrays.y)}
-    rows["n_left_out"] = rows["population"].map(left_out).astype("Int64")
-    rows["n_patients"] = rows["population"].map(sizes) - rows["n_left_out"]
-
-    labels = {variable.name: variable.label for variable in study.cohort.variables}
-    names = (*roles.exposures, *roles.confounders)
-    adjusted_for = {
-        term.name: [labels[name] for name in names if name != term.variables[0]]
-        for term in terms
-        if term.variables[0] in roles.exposures
-    }
-    table = _with_ratios(rows, study.family.scale)
-    return Exposures(table, [_contrast(term) for term in terms], adjusted_for, left_out)
-
-
 def _surrogates(study: StudyWorkspace, rare: list[int]) -> Surrogates:
     scores, limit = study.surrogate_scores, study.small_count
     rows = pd.DataFrame(study.result(study.surrogate_batch()))
@@ -173,13 +147,13 @@ def _surrogates(study: StudyWorkspace, rare: list[int]) -> Surrogates:
     for place, score in enumerate(scores):
         if is_small(np.bincount(score.values[~np.isnan(score.values)] >= 0.5), limit):
             hidden |= (rows["surrogate"] == place) & rows["measure"].str.startswith("naive")
-    rows.loc[hidden, _FIGURES] = np.nan
+    rows.loc[hidden, FIGURES] = np.nan
     own = [scores[place] for place in rows["surrogate"]]
     table = rows.assign(
         surrogate=[score.name for score in own],
         positive=[score.positive or "" for score in own],
         term=[study.regression[1][column].name if column >= 0 else "" for column in rows["column"]],
-    )[["surrogate", "population", "measure", "term", *_FIGURES, "positive"]]
+    )[["surrogate", "population", "measure", "term", *FIGURES, "positive"]]
     return Surrogates(table, {score.name: score.label for score in scores})
 
 
@@ -240,29 +214,3 @@ def _sparse_model(
         tables[method] = table.assign(population=fit.population)
     draws = study.study.estimate.stability_draws
     return SparseModel(stored.fits, tables, stored.stability, draws, hidden.spread)
-
-
-def _contrast(term: Any) -> Contrast:
-    return Contrast(term.name, term.label, term.kind == "indicator", *per_step(term))
-
-
-def _rounded(stored: Rows) -> pd.DataFrame:
-    """An estimate without an error means nothing, and an exact gain would reveal a count."""
-    rows = pd.DataFrame(stored)
-    rows.loc[rows["std_error"].isna(), _WITH_TESTS] = np.nan
-    return rows.assign(extra_labels=rows["extra_labels"].map(_two_digits))
-
-
-def _two_digits(count: float) -> float:
-    return round(float(f"{count:.2g}"), 0)
-
-
-def _with_ratios(rows: pd.DataFrame, scale: Scale, suffix: str = "") -> pd.DataFrame:
-    if not scale.is_ratio:
-        return rows
-    ratio = scale.name.replace(" ", "_")
-    names = {"estimate": ratio, "ci_low": f"{ratio}_low", "ci_high": f"{ratio}_high"}
-    with np.errstate(over="ignore"):
-        return rows.assign(
-            **{new + suffix: np.exp(rows[old + suffix]) for old, new in names.items()}
-        )

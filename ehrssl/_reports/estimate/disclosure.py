@@ -7,7 +7,6 @@ import numpy as np
 
 from ehrssl._reports.cohort.descriptives import GROUPS, describe
 from ehrssl._reports.shared.small_counts import is_small
-from ehrssl._tasks.arrays import ExposureArrays
 from etl import Cohort, Design
 
 
@@ -43,11 +42,11 @@ def withheld_columns(cohort: Cohort, design: Design, limit: int) -> WithheldColu
     return withheld
 
 
-def rare_indicators(arrays: ExposureArrays, terms: list[Any], limit: int) -> list[int]:
-    """The regression's indicators that few of the labelled patients have, or lack."""
+def rare_indicators(values: np.ndarray, terms: list[Any], limit: int) -> list[int]:
+    """The regression's indicators that few of these patients have, or lack."""
     found = []
-    for column, values in enumerate(arrays.values[arrays.complete & ~np.isnan(arrays.y)].T):
-        counts = np.unique(values[~np.isnan(values)].round(9), return_counts=True)[1]
+    for column, own in enumerate(values.T):
+        counts = np.unique(own[~np.isnan(own)].round(9), return_counts=True)[1]
         if terms[column].kind == "indicator" and is_small(counts, limit):
             found.append(column)
     return found

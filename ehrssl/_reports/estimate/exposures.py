@@ -23,14 +23,16 @@ def exposure_table(result: EstimateResult, show: Exhibitor) -> Exhibit:
         first = next(iter(rows.values()))
         suffix = "" if first["role"] == "exposure" else " (confounder)"
         line = {("", "Variable"): term.label + suffix, ("", "Per"): term.per}
-        line |= {(heading, FITS[fit]): result.effect_text(row, term) for fit, row in rows.items()}
+        line |= {
+            (heading, result.fit_title(fit)): result.effect_text(row, term)
+            for fit, row in rows.items()
+        }
         lines.append(line | {(" ", "p"): p_value(first["p_value"])})
     shown = pd.DataFrame(lines)
     shown.columns = pd.MultiIndex.from_tuples(shown.columns)
     caption = (
         f"One {result.family.adjective} regression on these variables together, in their own "
-        "units. The p-value belongs to the first column and is not adjusted. A confounder's "
-        "missing value counts as its mean, with an indicator for being missing."
+        "units. The p-value belongs to the first column and is not adjusted."
         + _how_labels_stand_for_all(result)
     )
     if (shown[heading] == MISSING).any(axis=None):
@@ -58,7 +60,7 @@ def outcome_mean(result: EstimateResult, show: Exhibitor) -> Exhibit:
 def exposures_in_brief(result: EstimateResult) -> list[str]:
     if result.exposures is None:
         return []
-    among = "all patients" if result.lead == "all" else "the patients with a known outcome"
+    among = result.regression_among(result.lead)
     scale, sentences = result.family.scale, []
     verb = f"{result.outcome} differs by"
     if scale.is_ratio:
@@ -109,14 +111,14 @@ def _how_labels_stand_for_all(result: EstimateResult) -> str:
     )
 
 
-def _who_was_left_out(regression: Exposures) -> str:
+def _who_was_left_out(regression: Exposures) -> str | None:
     everyone, own = regression.left_out["all"], regression.left_out["labeled"]
     if everyone == 0:
-        return "Every patient has a value of each exposure."
+        return None
     counts = "some patients, whose number is withheld to protect a small count"
     if everyone is not None:
         counts = f"{everyone:,} patients, {own:,} of them with a known outcome"
     return (
-        f"Left out of this regression for lack of an exposure's value: {counts}. Its results "
+        f"Left out of this regression for lack of a value: {counts}. Its results "
         "describe the others."
     )

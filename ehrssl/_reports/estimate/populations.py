@@ -86,6 +86,8 @@ def _why_no_shift(result: EstimateResult) -> str:
         )
     if result.n_unlabeled:
         return "Too few patients have an unknown outcome for the groups to be compared."
+    if result.exposures and result.exposures.gaps:
+        return "Every patient's outcome is known. Overlap matters for the regression's gaps alone."
     return "Every patient's outcome is known, so there are no two groups to compare."
 
 

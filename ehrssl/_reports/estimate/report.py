@@ -5,6 +5,7 @@ import pandas as pd
 from ehrssl._reports.estimate import (
     diagnostics,
     exposures,
+    gaps,
     overview,
     populations,
     predictions,
@@ -35,8 +36,8 @@ class EstimateReport:
     ----------
     variables, outcome, coefficients : pandas.DataFrame
         The rows of variables.csv, outcome.csv and coefficients.csv.
-    exposures : pandas.DataFrame or None
-        The rows of exposures.csv, if the study names an exposure.
+    exposures, sensitivity : pandas.DataFrame or None
+        The rows of exposures.csv and sensitivity.csv, if the study names an exposure.
     surrogates : pandas.DataFrame or None
         The rows of surrogates.csv, if a binary outcome has surrogates.
 
@@ -55,10 +56,18 @@ class EstimateReport:
         self._show = Exhibitor("estimate", study.exhibits, study.cohort.synthetic)
         self.variables, self.outcome = result.variables.table, result.mean
         self.exposures = result.exposures.table if result.exposures else None
+        self.sensitivity = result.exposures.sensitivity if result.exposures else None
         self.surrogates = result.surrogates.table if result.surrogates else None
         self.coefficients = pd.concat(result.sparse.tables.values(), ignore_index=True)
         # Saved here, so that a user's own copy of the notebook yields every file.
-        for name in ("variables", "exposures", "outcome", "surrogates", "coefficients"):
+        for name in (
+            "variables",
+            "exposures",
+            "sensitivity",
+            "outcome",
+            "surrogates",
+            "coefficients",
+        ):
             if (table := getattr(self, name)) is not None:
                 self._show.export(f"{name}.csv", table)
 
@@ -71,7 +80,7 @@ class EstimateReport:
         return overview.leading_figure(self._result, self._show)
 
     def worth(self) -> Exhibit:
-        """What the unlabelled patients added to each estimate for all patients."""
+        """What the unlabelled and incomplete patients added to each estimate."""
         return overview.worth(self._result, self._show)
 
     def variable_plot(self, top: int = 20) -> Exhibit:
@@ -89,6 +98,18 @@ class EstimateReport:
     def exposure_table(self) -> Exhibit:
         """The regression on the named exposures and confounders."""
         return exposures.exposure_table(self._result, self._show)
+
+    def gap_table(self) -> Exhibit:
+        """Each incomplete exposure and confounder: its gaps, their treatment and their overlap."""
+        return gaps.gap_table(self._result, self._show)
+
+    def sensitivity_table(self) -> Exhibit:
+        """The answer beside complete cases and the unadjusted estimate."""
+        return gaps.sensitivity(self._result, self._show)
+
+    def tipping_table(self) -> Exhibit:
+        """How far from their predictions the unmeasured values must lie to undo a finding."""
+        return gaps.tipping_table(self._result, self._show)
 
     def outcome_mean(self) -> Exhibit:
         """The outcome's mean or prevalence in each population."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -43,16 +44,52 @@ class Variables:
     # Of the leading population. A variable with no point to show has no curve.
     curves: Mapping[str, pd.DataFrame]
     controls_selected: bool
+    # As under [estimate], or "none" if there is no gap.
+    missing: str
+    n_patients: int | None
+    # The labels of those that have no row, since they were measured with the outcome.
+    of_the_labeled: list[str]
 
 
-@dataclass(frozen=True)
+class Treatment(Enum):
+    IMPUTED = "Multiple imputation"
+    RAKED = "Raking"
+    LEFT_OUT = "Patients left out"
+    MARKED = "Mean and indicator"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """An exposure or confounder that some patients lack. None is withheld, or was not measured."""
+
+    name: str
+    label: str
+    role: str
+    n_missing: int | None
+    treatment: Treatment
+    # Whether known chances decided who was measured.
+    by_design: bool
+    auc: float | None
+    unsupported_share: float | None
+    overlap_fails: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Exposures:
+    """A count of None is withheld."""
+
     table: pd.DataFrame
     terms: list[Contrast]
     # For each term of an exposure, the labels of the regression's other variables.
     adjusted_for: Mapping[str, list[str]]
-    # Patients without an exposure's value, by population; None if it is withheld.
+    # By population.
     left_out: Mapping[str, int | None]
+    # As under [estimate].
+    missing: str
+    n_complete: int | None
+    gaps: list[Gap]
+    sensitivity: pd.DataFrame
+    tipping: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -97,6 +134,7 @@ class EstimateResult:
     # The first has its unit. For an outcome with events, both name the event.
     outcome: str
     outcome_label: str
+    outcome_name: str
     unit: str
     level: float
     n_labeled: int
@@ -112,10 +150,16 @@ class EstimateResult:
     variables: Variables
     exposures: Exposures | None
     names_surrogates: bool
+    # Whether a predictor of the sparse model has any.
+    has_gaps: bool
     surrogates: Surrogates | None
     overlap: Overlap | None
     accuracy: Accuracy
     sparse: SparseModel
+
+    @property
+    def n_patients(self) -> int:
+        return self.n_labeled + self.n_unlabeled
 
     @property
     def overlap_fails(self) -> bool:
@@ -150,8 +194,17 @@ class EstimateResult:
 
     def among(self, population: str) -> str:
         if population == "all":
-            return f"all {self.n_labeled + self.n_unlabeled:,} patients"
+            return f"all {self.n_patients:,} patients"
         return f"the {self.n_labeled:,} patients with a known outcome"
+
+    @property
+    def variables_among(self) -> str:
+        """Whom the leading rows per variable describe."""
+        if self.variables.missing != "complete":
+            return self.among(self.lead)
+        count = "" if self.variables.n_patients is None else f" {self.variables.n_patients:,}"
+        outcome = "" if self.lead == "all" else "a known outcome and "
+        return f"the{count} patients with {outcome}every variable"
 
     def fits_of(self, term: Contrast | None = None) -> dict[tuple[str, str], Row]:
         """The distinct fits of a term of the regression, or of the mean: the leading one first."""
@@ -160,9 +213,42 @@ class EstimateResult:
             rows = self.exposures.table[self.exposures.table["term"] == term.name]
         found = {(row["population"], row["method"]): row for row in rows.to_dict("records")}
         fits = [fit for population in self.populations for fit in FITS if fit[0] == population]
-        if not self.is_weighted:
+        if not (self.is_weighted or (term and self.fills_gaps)):
             fits.remove(("all", "supervised"))
         return {fit: found[fit] for fit in fits}
+
+    @property
+    def fills_gaps(self) -> bool:
+        """Whether the regression on the exposures imputes or rakes."""
+        return bool(self.exposures and self.exposures.gaps and self.exposures.missing == "auto")
+
+    def fit_title(self, fit: tuple[str, str]) -> str:
+        """Of a fit of the regression on the exposures."""
+        if self.fills_gaps and fit == ("all", "supervised"):
+            assert self.exposures is not None
+            is_raked = any(gap.treatment is Treatment.RAKED for gap in self.exposures.gaps)
+            return "Complete cases, weighted" if self.is_weighted or is_raked else "Complete cases"
+        if self.exposures and self.exposures.left_out["all"] != 0:
+            return FITS[fit].replace("All patients", f"Patients with {self._required}")
+        return FITS[fit]
+
+    def regression_among(self, population: str) -> str:
+        """Whom the regression on the exposures describes."""
+        assert self.exposures is not None
+        left_out = self.exposures.left_out[population]
+        if left_out == 0:
+            return "all patients" if population == "all" else "the patients with a known outcome"
+        size = self.n_patients if population == "all" else self.n_labeled
+        count = "" if left_out is None else f" {size - left_out:,}"
+        outcome = "" if population == "all" else "a known outcome and "
+        return f"the{count} patients with {outcome}{self._required}"
+
+    @property
+    def _required(self) -> str:
+        assert self.exposures is not None
+        return (
+            f"a value of each {'variable' if self.exposures.missing == 'complete' else 'exposure'}"
+        )
 
     def mean_text(self, row: Row) -> str:
         text = as_percents if self.family.outcome.has_events else with_range

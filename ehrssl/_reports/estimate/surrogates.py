@@ -11,12 +11,18 @@ from ehrssl._reports.estimate.result import (
     Surrogates,
 )
 from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor, together
-from ehrssl._reports.shared.numbers import MISSING, as_percents, with_range
+from ehrssl._reports.shared.numbers import MISSING, as_percents, listed, with_range
 
 _SHARES = {"sensitivity": "Sensitivity", "specificity": "Specificity", "ppv": "PPV", "npv": "NPV"}
 
 
 def surrogate_table(result: EstimateResult, show: Exhibitor) -> Exhibit:
+    if result.names_surrogates and result.fills_gaps and not result.n_unlabeled:
+        assert result.exposures is not None
+        return show.note(
+            "Every patient's outcome is known, so the surrogates served to predict "
+            f"{listed([gap.label for gap in result.exposures.gaps])}."
+        )
     if (found := result.surrogates) is None:
         return show.note(
             "The surrogates helped to predict the outcome. Their accuracy is measured only for "

@@ -1,11 +1,13 @@
 """The estimate page's sparse model of all terms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ehrssl._reports.estimate import plots
 from ehrssl._reports.estimate.result import EstimateResult
-from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor
+from ehrssl._reports.shared.exhibits import Exhibit, Exhibitor, together
 from ehrssl._reports.shared.numbers import listed, number, p_value, with_range
 from ehrssl._reports.shared.style import LOOKS
 from etl import counted
@@ -26,7 +28,16 @@ def forest_plot(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit:
         "intervals flatter them: judge by the adjusted p-values."
     )
     figure = plots.forest(terms, modelled, result.level)
-    return show.figure("forest", figure, caption, terms)
+    exhibit = show.figure("forest", figure, caption, terms)
+    if not result.has_gaps:
+        return exhibit
+    text = show.note(
+        "As in the paper, this model replaces a missing value by the variable's mean. Its "
+        "coefficients describe those filled-in columns: a term with gaps is not fully adjusted "
+        "for, and a correlated one can take its place. For the association of one variable, rely "
+        "on the named exposures or the table of variables."
+    )
+    return replace(together([text, exhibit]), figure=exhibit.figure)
 
 
 def term_table(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit:

@@ -12,6 +12,12 @@ from ehrssl._reports.shared.numbers import MISSING, listed, p_value
 from etl import counted
 
 _MOST_NAMED = 5
+_GAPS = {
+    "auto": " Gaps were multiply imputed; the test of any shape rests on the measured values."
+    " For a named exposure, cite its own regression and not this row.",
+    "indicator": " A gap counts as the mean, with an indicator, so one variable may stand in for "
+    "the gaps of another.",
+}
 
 
 def variable_plot(result: EstimateResult, show: Exhibitor, name: str, top: int) -> Exhibit:
@@ -60,14 +66,18 @@ def variable_table(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit
         "those other variables that predict it or the outcome, since the patients are too few "
         "for all of them"
         if result.variables.controls_selected
-        else "the other variables and which values are missing"
+        else "the other variables"
     )
     caption = (
-        f"A row per variable, among {result.among(result.lead)}. The adjusted slope allows for "
+        f"A row per variable, among {result.variables_among}. The adjusted slope allows for "
         f"{others}. Any shape tests the variable's curve and its other summaries together, so "
         "it also finds a U. Both p-values are Holm-adjusted over "
         f"{counted(len(_of(result, result.lead)), 'variable')}; variables.csv has them all."
-    )
+    ) + _GAPS.get(result.variables.missing, "")
+    if hidden := result.variables.of_the_labeled:
+        caption += (
+            f" Adjusted for too, but without a row, as measured with the outcome: {listed(hidden)}."
+        )
     if (shown == "*").any(axis=None):
         caption += " * Withheld, as it would reveal a small count."
     if (shown[heading, "Adjusted"] == MISSING).any():
@@ -106,12 +116,14 @@ def curves(result: EstimateResult, show: Exhibitor, top: int) -> Exhibit:
         return show.note("No leading variable has a curve: they take too few values.")
     data = pd.concat([points[name] for name in drawable if name in kept], ignore_index=True)
     caption = (
-        f"Adjusted curves among {result.among(result.lead)}, with pointwise {result.percent} "
+        f"Adjusted curves among {result.variables_among}, with pointwise {result.percent} "
         f"bands. Each shows {result.family.scale.words} at that value, against the average, with "
         "the other variables held fixed, over the middle 95% of the values. A category's levels "
         "are compared with its commonest."
         + ("" if len(clear) else " None of these is clear after adjustment.")
     )
+    if result.variables.missing in _GAPS:
+        caption += " A curve rests on the patients in whom that variable was measured."
     return show.figure("curves", plots.curves(data, result), caption, data)
 
 
@@ -120,7 +132,7 @@ def variables_in_brief(result: EstimateResult) -> tuple[str, str]:
     rows = _of(result, result.lead)
     clear = rows[rows["p_adjusted"] < result.threshold]
     text = (
-        f"Among {result.among(result.lead)}, {len(clear) or 'none'} of "
+        f"Among {result.variables_among}, {len(clear) or 'none'} of "
         f"{counted(len(rows), 'variable')} {'is' if len(clear) < 2 else 'are'} clearly "
         f"associated with {result.outcome_label}, allowing for the other variables and for the "
         "number of tests."

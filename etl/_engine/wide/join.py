@@ -104,8 +104,8 @@ def candidates(
         column, (file, original) = merged(name, with_own=False), joined[name]
         is_review = bool(column.text.count()) and _is_of_the_reviewed(column, reviewed)
         # An empty column of a sheet is a field that is still to be filled in.
-        is_review |= not column.text.count() and outcome in file.columns
-        is_review &= name not in names.chosen and not names.roles_of(name)
+        is_review |= not column.text.count() and bool({outcome, REVIEW_SHEET} & set(file.columns))
+        is_review &= name not in [*names.chosen, *names.regressors] and not names.roles_of(name)
         if main and name in own:
             # Filling its gaps for the reviewed alone would give them away too.
             column = own[name] if is_review else merged(name, with_own=True)

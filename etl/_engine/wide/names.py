@@ -53,6 +53,7 @@ class Names:
         ranged = [name for name, changes in self._changes.items() if changes.range]
         self.numeric = [self.outcome, *self.linear, *ranged]
         self.chosen = [self.outcome, *self.keep, *self.categorical, *self.linear, *self.surrogates]
+        self.regressors = [self.find(name.strip()) for name in roles.regressors]
         self._check_roles()
 
     def find(self, name: str) -> str | None:

@@ -19,11 +19,21 @@ RECORD_DIGESTS = {
     "set-b.tar.gz": "119e32fccc05528cc98553858308fca028ae6d0276e87abad4dadfaaf7b68d8e",
     "set-c.tar.gz": "b11a9aaaa959f0a1f8137134f94c069afce4909b2729839d00ff33f2a81f9e16",
 }
+# The same over each table's sorted lines, whatever ends them.
+OUTCOME_DIGESTS = {
+    "Outcomes-a.txt": "90a1e51d364bbe06aaf50fcce34fbefce4831633f12c861eeb1c8a9d3be408e2",
+    "Outcomes-b.txt": "58bab868520b5953fa0486123d4a3f23a4d7ce571d88630190b0e3a915353e36",
+    "Outcomes-c.txt": "843495ee86e0fb3d95f15b802a263775f32385d66b84ed0ba19295398da5258a",
+}
 _MAX_BYTES = 200_000_000  # an archive has about 7 MB
 
 
 def download_challenge2012(
-    directory: str | Path, base_url: str = PHYSIONET, *, progress: bool = False
+    directory: str | Path,
+    base_url: str = PHYSIONET,
+    *,
+    progress: bool = False,
+    outcomes: bool = False,
 ) -> Path:
     """Download the three sets of Challenge 2012, keeping those that are there and intact.
 
@@ -35,6 +45,8 @@ def download_challenge2012(
         The address under which set-a.tar.gz, set-b.tar.gz and set-c.tar.gz lie.
     progress : bool, default False
         Show a bar for each archive.
+    outcomes : bool, default False
+        Also fetch the three tables with each stay's severity scores and death in hospital.
 
     Returns
     -------
@@ -52,14 +64,15 @@ def download_challenge2012(
     >>> cohort = etl.build_cohort(etl.download_challenge2012("challenge2012"))  # doctest: +SKIP
     """
     directory = Path(directory)
-    for name, digest in RECORD_DIGESTS.items():
+    for name, digest in (RECORD_DIGESTS | (OUTCOME_DIGESTS if outcomes else {})).items():
         path = directory / name
-        if path.is_file() and records_digest(path) == digest:
+        digest_of = records_digest if name in RECORD_DIGESTS else lines_digest
+        if path.is_file() and digest_of(path) == digest:
             continue
         url = f"{base_url.rstrip('/')}/{name}"
         with replacing(path) as partial:
             _fetch(url, partial, progress)
-            if records_digest(partial) != digest:
+            if digest_of(partial) != digest:
                 raise InputError(
                     f"{url} is damaged or does not hold the records of version 1.0.0, so it was "
                     f"not kept. Try again, or download it by hand into {directory}."
@@ -77,6 +90,10 @@ def records_digest(archive: Path) -> str | None:
     for name, content in records:
         digest.update(b"%s %d\n%s" % (name.encode(), len(content), content))
     return digest.hexdigest()
+
+
+def lines_digest(table: Path) -> str:
+    return hashlib.sha256(b"\n".join(sorted(table.read_bytes().split()))).hexdigest()
 
 
 def _fetch(url: str, path: Path, progress: bool) -> None:

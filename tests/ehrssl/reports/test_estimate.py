@@ -1,6 +1,6 @@
 """The estimate page's answers, against the known truth of synthetic tables and statsmodels."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +89,10 @@ def test_curves_are_in_the_variables_own_units(shifted):
 
 
 def test_the_exposures_are_one_regression_in_the_datas_units(shifted):
-    table, truth, _, report = shifted
+    table, truth, study, _ = shifted
+    settings = study.study.estimate.model_copy(update={"missing": "indicator"})
+    study = replace(study, study=study.study.model_copy(update={"estimate": settings}))
+    report = ehrssl.EstimateReport(study)
     rows = report.exposures.set_index(["population", "method", "term"]).sort_index()
     X = pd.get_dummies(table[["bowl", "weight", "ward"]], prefix_sep="=", drop_first=True) * 1.0
     own = sm.OLS(table["y"], sm.add_constant(X), missing="drop").fit(cov_type="HC2")
@@ -184,7 +187,8 @@ def test_small_counts_are_withheld_from_the_regression(tmp_path):
     table["rare"] = table.index.isin(labeled[:4]) * 1
     table.loc[labeled[-3:], "dose"] = np.nan
     _, report = open_report(tmp_path, table, exposures=["dose", "rare"])
-    assert report.exposures[["n_left_out", "n_patients"]].isna().all(axis=None)
+    assert report.exposures["n_complete"].isna().all()
+    assert report.gap_table().data["n_missing"].isna().all()
     assert set(report.exposures.dropna(subset="estimate")["term"]) == {"dose"}
 
 
@@ -218,4 +222,9 @@ def test_haematocrit_leads_on_challenge_2012():
     values = np.where(design.base == 0, np.nan, design.base)
     table = sslmethods.associate_variables(values, design.y, variables=variables).table
     assert (len(table), table["p_value"].idxmin()) == (36, "hematocrit")
-    assert 11 <= (table["p_adjusted"] < 0.05).sum() <= 17
+    # Some tests are rare and never ordered together, which must not make the imputations drift.
+    marked = sslmethods.associate_variables(
+        values, design.y, variables=variables, missing="indicator"
+    ).table
+    assert 11 <= (marked["p_adjusted"] < 0.05).sum() <= 17
+    assert (table["std_error"] / marked["std_error"]).median() < 1.5

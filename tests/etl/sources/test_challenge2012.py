@@ -124,6 +124,17 @@ def test_the_download_command_fills_the_folder_that_the_shipped_study_reads(
     assert len(list(load_study("challenge2012")[1].input.glob("set-*.tar.gz"))) == 3
 
 
+def test_with_outcomes_it_fetches_what_the_study_of_deaths_joins(server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in download.OUTCOME_DIGESTS:
+        (server[0] / name).write_bytes(b"RecordID,In-hospital_death\n1,0\n")
+        monkeypatch.setitem(download.OUTCOME_DIGESTS, name, download.lines_digest(server[0] / name))
+        (server[0] / name).write_bytes(b"RecordID,In-hospital_death\r\n1,0\r\n")
+    arguments = ["download", "challenge2012", "--outcomes", "--base-url", server[1]]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    assert [path.is_file() for path in load_study("albumin_death")[1].cohort.join] == [True] * 3
+
+
 @pytest.mark.parametrize("fault", ["absent", "cut", "other records", "web page"])
 def test_a_bad_download_is_not_kept(server, tmp_path, fault):
     served, url = server
