@@ -86,7 +86,9 @@ class Coverage:
             terms = lasso.fit(base, y, propensity, surrogates=h).summary()
             found["terms"] = _covered(terms, truth.coefficients(population.base)[:-1])
 
-        values, common = population.values[rows], {"variables": population.variables}
+        # The truth is that of the model with indicators; benchmarks.gaps measures the imputation.
+        values = population.values[rows]
+        common = {"variables": population.variables, "missing": "indicator"}
         everyone = ssl.associate_variables(
             values, y, h_predictions=h, propensity=propensity, **common
         )

@@ -22,7 +22,11 @@ def false_variables(population: Population, seed: int) -> dict[str, float]:
     found = {}
     for name, predictions in (("labeled", None), ("all", h)):
         table = ssl.associate_variables(
-            population.values[rows], y, variables=population.variables, h_predictions=predictions
+            population.values[rows],
+            y,
+            variables=population.variables,
+            h_predictions=predictions,
+            missing="indicator",
         ).table
         found[f"{name}_slopes"] = float(table["p_adjusted"].min() < 0.05)
         found[f"{name}_shapes"] = float(table["p_any_shape_adjusted"].min() < 0.05)

@@ -1,0 +1,1 @@
+"""Partly measured exposures and confounders, beside complete cases, mice and survey."""
