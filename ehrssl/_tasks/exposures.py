@@ -47,8 +47,8 @@ def regress_on_exposures(
         stored = StoredExposures(
             rows,
             design.kind,
-            list(_gaps(arrays, whole, auxiliary, fit)),
-            list(_sensitivity(arrays, whole, fit, level)),
+            list(_gaps(arrays, whole, fit)),
+            list(_sensitivity(arrays, whole, everyone, fit, level)),
             _tipping_points(arrays, everyone, fit, level),
         )
     return asdict(stored)
@@ -74,26 +74,24 @@ def _known_without(known: np.ndarray, measured: np.ndarray) -> np.ndarray:
     return known[:, ~SamplingDesign.measured_with(has, -1)[:-1]]
 
 
-def _gaps(
-    arrays: ExposureArrays, whole: Regression, auxiliary: np.ndarray, fit: Any
-) -> Iterator[ColumnGaps]:
+def _gaps(arrays: ExposureArrays, whole: Regression, fit: Any) -> Iterator[ColumnGaps]:
     """For each variable with gaps, by its first column."""
-    known, groups = np.column_stack([arrays.y, auxiliary]), whole.design.groups
+    assert whole.auxiliary is not None
+    known, groups = np.column_stack([arrays.y, whole.auxiliary]), whole.design.groups
     for column in np.unique(arrays.owners, return_index=True)[1].tolist():
-        has, is_raked = ~np.isnan(arrays.values[:, column]), bool(fit.raked_[column])
-        by_design, shift = _is_by_design(arrays, whole, column), None
-        is_in_doubt = (~has).mean() >= _FEW_GAPS and min(
-            has.sum(), (~has).sum()
-        ) >= FEWEST_FOR_SHIFT
-        if is_raked:
-            shift = fit.raking_propensity_
+        has = ~np.isnan(arrays.values[:, column])
+        if has.all():
+            continue
+        is_raked, by_design = bool(fit.raked_[column]), _is_by_design(arrays, whole, column)
+        smaller_group = min(has.sum(), (~has).sum())
+        is_in_doubt = (~has).mean() >= _FEW_GAPS and smaller_group >= FEWEST_FOR_SHIFT
+        shift = fit.raking_propensity_ if is_raked else None
         if shift is None and is_in_doubt and not by_design:
             shift = sslmethods.measure_shift(
                 _known_without(known, has), has, groups=groups, random_state=whole.seed
             )
         overlap = (shift.auc, shift.unsupported_share, shift.overlap_fails) if shift else ()
-        if not has.all():
-            yield ColumnGaps(column, is_raked, by_design, *overlap)
+        yield ColumnGaps(column, is_raked, by_design, *overlap)
 
 
 def _is_by_design(arrays: ExposureArrays, whole: Regression, column: int) -> bool:
@@ -121,18 +119,18 @@ def _has_nonresponse(sampling: SamplingArrays, has: np.ndarray) -> bool:
 
 
 def _sensitivity(
-    arrays: ExposureArrays, whole: Regression, fit: Any, level: float
+    arrays: ExposureArrays, whole: Regression, everyone: Regression, fit: Any, level: float
 ) -> Iterator[dict[str, Any]]:
     """A row for each analysis and column of an exposure."""
     exposures = np.flatnonzero(arrays.owners < arrays.n_exposures)
-    everyone, n_included = whole.subset(arrays.included), int(arrays.included.sum())
-    groups = everyone.design.groups
+    n_included, groups = len(everyone.y), everyone.design.groups
 
     def rows(analysis: str, model: Any, n: int, columns: np.ndarray) -> Iterator[dict[str, Any]]:
+        summary = None if model is None else model.summary(level)[FIGURES]
         for place, column in enumerate(columns.tolist()):
             figures = dict.fromkeys(FIGURES, np.nan)
-            if model is not None:
-                figures = model.summary(level)[FIGURES].iloc[place].to_dict()
+            if summary is not None:
+                figures = summary.iloc[place].to_dict()
             yield {"column": column, "analysis": analysis, **figures, "n_patients": n}
 
     yield from rows("main", fit, n_included, exposures)

@@ -1,7 +1,6 @@
 """The named regression when X has gaps: imputed where they are scattered, raked where drawn."""
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def regress_imputed(
     # The first table says which shares of h are worth trying on the others.
     first = regress(next(tables)[:, :-1], labels, h, h_shares)
     others = (regress(table[:, :-1], labels, h, np.unique(first.h_shares)) for table in tables)
-    return _pooled(list(chain([first], others)))
+    return _pooled([first, *others])
 
 
 def regress_raked(

@@ -75,8 +75,9 @@ class Imputer:
         everywhere, n_rows = np.ones_like(self._missing), len(self._table)
         own, models = ~self._missing.any(axis=1), {}
         predictors = {j: self._predictors(j, self._order, everywhere) for j in self._order}
+        filled = mean_imputed(self._table)
         for j in self._order:
-            features, penalties = self._features(mean_imputed(self._table), j, predictors[j])
+            features, penalties = self._features(filled, j, predictors[j])
             for fold in range(self._folds.max() + 1):
                 rows = own & (self._folds != fold)
                 weights = np.ones(rows.sum())
